@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: install run test demo bench lint format pin
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml requirements.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Perdure needs Python 3.11 or later: make PYTHON=python3.11")'
+ifneq ($(shell command -v uv),)
+	uv venv --quiet --allow-existing --python $(PYTHON) .venv
+	uv pip install --quiet --python $(BIN)/python --compile-bytecode -r requirements.txt -e .
+else
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements.txt -e .
+endif
+	@touch $@
+
+run: install
+	@exec $(BIN)/perdure serve $(ARGS)
+
+test: install
+	$(BIN)/pytest $(ARGS)
+
+demo: install
+	@$(BIN)/python examples/demo.py
+
+bench: install
+	@$(BIN)/python -m benchmarks.turns $(ARGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: install
+	$(BIN)/ruff check --fix-only --quiet .
+	$(BIN)/ruff format --quiet .
+
+# Rewrites the pinned list from pyproject.toml. Needs uv.
+pin:
+	uv pip compile --quiet --extra dev --python-version 3.11 --no-header --no-annotate -o requirements.txt pyproject.toml

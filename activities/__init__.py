@@ -1,0 +1,1 @@
+"""Effects: model calls and tools, each of which records its own result."""

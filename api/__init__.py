@@ -1,0 +1,1 @@
+"""HTTP only: one package per protocol. A route parses, calls `perdure`, and shapes the reply."""

@@ -1,0 +1,1 @@
+"""Users, organizations, and the keys and tokens that stand for them."""

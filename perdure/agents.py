@@ -1,0 +1,84 @@
+"""Agents: a model, its fallbacks, its instructions and the tools it may use."""
+
+from collections.abc import Mapping
+
+from perdure.config import AgentConfig, Config
+from perdure.errors import InvalidInput
+from perdure.wording import quote, suggest
+
+DEFAULT = "default"
+DIRECT = "direct"
+"""The agent id of a plan, whose steps no model chooses."""
+
+PROVIDER_KEYS: Mapping[str, tuple[str, ...]] = {
+    "anthropic": ("ANTHROPIC_API_KEY",),
+    "openai": ("OPENAI_API_KEY",),
+    "openai-chat": ("OPENAI_API_KEY",),
+    "google": ("GOOGLE_API_KEY", "GEMINI_API_KEY"),
+}
+
+# Alias, model, and the small model that writes its titles. The first with a key is the default.
+_BUILT_IN = (
+    ("sonnet", "anthropic:claude-sonnet-5-5", "anthropic:claude-haiku-5-5"),
+    ("opus", "anthropic:claude-opus-5-5", "anthropic:claude-haiku-5-5"),
+    ("haiku", "anthropic:claude-haiku-5-5", "anthropic:claude-haiku-5-5"),
+    ("gpt", "openai-chat:gpt-6.2-sol", "openai-chat:gpt-6-luna"),
+    ("gemini", "google:gemini-3.8-flash", "google:gemini-3.5-flash-lite"),
+)
+
+
+class Agent(AgentConfig):
+    """A job keeps a copy, so that a deploy which drops an agent cannot strand a turn."""
+
+    id: str
+
+    @property
+    def models(self) -> list[str]:
+        return [self.model, *self.fallback]
+
+
+def provider_of(model: str) -> str:
+    return model.partition(":")[0]
+
+
+class Agents:
+    def __init__(self, config: Config, environment: Mapping[str, str]) -> None:
+        built_in = {
+            alias: Agent(id=alias, model=model, title_model=title_model)
+            for alias, model, title_model in _BUILT_IN
+        }
+        configured = {
+            name: Agent(id=name, **agent.model_dump()) for name, agent in config.agents.items()
+        }
+        with_keys = {
+            alias: agent
+            for alias, agent in built_in.items()
+            if alias not in configured
+            and any(environment.get(key) for key in PROVIDER_KEYS[provider_of(agent.model)])
+        }
+        self._known = built_in | configured
+        self.offered = list((configured | with_keys).values())
+
+        if config.default_agent is None:
+            # With no key at all, a job is bound to `default` and not to one provider, so that it
+            # can be retried after any key has been set.
+            keyless = built_in["sonnet"].model_copy(update={"id": DEFAULT})
+            self._default = self._known.get(DEFAULT) or next(iter(self.offered), keyless)
+        elif config.default_agent in self._known:
+            self._default = self._known[config.default_agent]
+        else:
+            raise InvalidInput(f"default_agent: {self._unknown(config.default_agent)}")
+
+    def find(self, agent_id: str | None) -> Agent | None:
+        if agent_id is None:
+            return self._default
+        return self._known.get(agent_id, self._default if agent_id == DEFAULT else None)
+
+    def require(self, agent_id: str | None) -> Agent:
+        if agent := self.find(agent_id):
+            return agent
+        raise InvalidInput(self._unknown(str(agent_id)))
+
+    def _unknown(self, agent_id: str) -> str:
+        hint = suggest(agent_id, self._known) or f" The agents are {', '.join(self._known)}."
+        return f"There is no agent {quote(agent_id)}.{hint}"

@@ -1,0 +1,48 @@
+"""Loops that run for as long as a process does."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterable
+from typing import Any
+
+from perdure.wording import root_cause
+
+logger = logging.getLogger(__name__)
+
+
+@contextlib.asynccontextmanager
+async def running(*coroutines: Coroutine[Any, Any, Any]) -> AsyncIterator[None]:
+    """Run the coroutines beside the block, and end them with it."""
+    tasks = [asyncio.create_task(coroutine) for coroutine in coroutines]
+    try:
+        yield
+    finally:
+        await cancel_all(tasks)
+
+
+async def cancel_all(tasks: Iterable[asyncio.Task[Any]]) -> None:
+    pending = [task for task in tasks if task.cancel()]
+    await asyncio.gather(*pending, return_exceptions=True)
+
+
+async def forever(name: str, step: Callable[[], Awaitable[None]], pause: float = 0.5) -> None:
+    """Repeat `step` through any failure. An outage is logged once, not once per try."""
+    last_failure = None
+    while True:
+        try:
+            await step()
+            last_failure = None
+        except Exception as error:
+            if type(error) is not last_failure:
+                logger.warning("%s failed and will keep trying: %s", name, root_cause(error))
+            last_failure = type(error)
+            await asyncio.sleep(pause)
+
+
+async def wait_for_flag(flag: asyncio.Event, seconds: float | None) -> None:
+    """Wait until the flag is raised or the time is up, then lower it."""
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await flag.wait()
+    flag.clear()

@@ -1,0 +1,1 @@
+"""The connection to Postgres, column types and migrations."""

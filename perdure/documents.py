@@ -1,0 +1,84 @@
+"""The one place where bytes from outside become text, and text becomes JSON that can be stored."""
+
+import json
+import math
+import re
+from pathlib import Path
+from typing import Any, NoReturn
+
+from perdure.errors import InvalidInput
+
+JsonObject = dict[str, Any]
+"""A user's own JSON, which the server carries and does not interpret."""
+
+MAX_DOCUMENT_BYTES = 16 * 1024 * 1024
+MAX_JSON_DEPTH = 100
+
+_UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
+
+
+def clean_text(text: str) -> str:
+    """Replace NUL and lone surrogates, which JSON can carry and Postgres cannot, with U+FFFD."""
+    if not _UNSTORABLE.search(text):
+        return text
+    # The round trip joins the halves of any pair that arrived separately.
+    paired = text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+    return paired.replace("\x00", "\ufffd")
+
+
+def clean_json(value: Any, name: str, _depth: int = 1) -> Any:
+    """A copy of `value` that can be stored. `name` is what to call it in an error."""
+    if isinstance(value, str):
+        return clean_text(value)
+    if isinstance(value, float) and not math.isfinite(value):
+        raise InvalidInput(f"{name} holds a number that is not finite.")
+    if not isinstance(value, dict | list):
+        return value
+    if _depth > MAX_JSON_DEPTH:
+        _refuse_depth(name)
+    if isinstance(value, list):
+        return [clean_json(item, name, _depth + 1) for item in value]
+    return {clean_text(str(key)): clean_json(item, name, _depth + 1) for key, item in value.items()}
+
+
+def decode_text(raw: bytes, name: str) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    encoding = json.detect_encoding(raw)
+    try:
+        return raw.decode(encoding).lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InvalidInput(
+            f"{name} is not valid {encoding.upper().removesuffix('-SIG')} at line {line}. "
+            "Save it as UTF-8."
+        ) from None
+
+
+def read_text(path: Path) -> str:
+    """A file as an editor saved it, with its line endings made `\\n`."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InvalidInput(f"Cannot read {path}: {error.strerror}.") from None
+    return re.sub(r"\r+\n?", "\n", decode_text(raw, str(path)))
+
+
+def parse_json(text: str, name: str) -> Any:
+    try:
+        return clean_json(json.loads(text), name)
+    except json.JSONDecodeError as error:
+        raise InvalidInput(
+            f"{name} is not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}."
+        ) from None
+    except RecursionError:
+        _refuse_depth(name)
+    except ValueError:
+        raise InvalidInput(f"{name} holds a number with too many digits.") from None
+
+
+def dump_json(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+
+
+def _refuse_depth(name: str) -> NoReturn:
+    raise InvalidInput(f"{name} is nested more than {MAX_JSON_DEPTH} levels deep.") from None

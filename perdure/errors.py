@@ -1,0 +1,37 @@
+"""The kinds of error that the core raises. Each protocol maps them to its own replies, once."""
+
+
+class PerdureError(Exception):
+    """Its message is a whole sentence, fit to show to the person who caused it."""
+
+
+class InvalidInput(PerdureError):
+    """The request could never succeed as written."""
+
+
+class TooLarge(InvalidInput):
+    """The input passes a stated limit on size."""
+
+
+class InvalidState(PerdureError):
+    """The request is well formed, but does not fit the state that its subject is in."""
+
+
+class Conflict(PerdureError):
+    """Someone else got there first."""
+
+
+class NotFound(PerdureError):
+    """It does not exist, or belongs to another organization."""
+
+
+class Unauthenticated(PerdureError):
+    """The credentials are missing, wrong, revoked or expired."""
+
+
+class Unavailable(PerdureError):
+    """Something that the request needs is down. Trying again later may work."""
+
+
+class CannotStart(PerdureError):
+    """A process cannot start as configured."""

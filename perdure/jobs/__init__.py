@@ -1,0 +1,1 @@
+"""Jobs and their calls: the one model behind every protocol."""

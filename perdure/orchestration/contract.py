@@ -1,0 +1,110 @@
+"""What crosses into Temporal. It all ends up in workflow history, so it is ids and never content.
+
+Open histories replay against these types: add fields with defaults, and remove none.
+"""
+
+from enum import StrEnum
+from typing import Any
+
+from pydantic import BaseModel
+from temporalio.common import SearchAttributeKey
+
+from perdure.jobs.states import CallStatus, JobKind, JobState, WaitingFor
+
+WORKFLOW = "Job"
+STATE_QUERY = "state"
+
+# The activity of a call is named after its tool. These three are the rest.
+REFRESH_ACTIVITY = "perdure:refresh"
+OPERATOR_ACTIVITY = "perdure:operator_signal"
+TITLE_ACTIVITY = "perdure:title"
+
+MAX_CONCURRENT_CALLS = 10
+
+TITLE = SearchAttributeKey.for_keyword("JobTitle")
+STATUS = SearchAttributeKey.for_keyword("JobStatus")
+KIND = SearchAttributeKey.for_keyword("JobKind")
+ORGANIZATION = SearchAttributeKey.for_keyword("JobOrganization")
+SEARCH_ATTRIBUTES = (TITLE, STATUS, KIND, ORGANIZATION)
+
+
+class Signal(StrEnum):
+    """From the API each carries `{"event": n}`, the stored event that caused it."""
+
+    INPUT = "input"
+    APPROVE = "approve"
+    REJECT = "reject"
+    TOOL_RESULT = "tool_result"
+    RETRY = "retry"
+    STOP = "stop"
+    WAKE = "wake"
+
+
+class OpenCall(BaseModel):
+    id: str
+    tool: str
+    status: CallStatus
+    step: str | None = None
+    waiting_for: WaitingFor | None = None
+    needs_worker: bool = False
+
+
+class JobView(BaseModel):
+    """All that a workflow knows of its job: the rows as of one event."""
+
+    event: int
+    kind: JobKind
+    state: JobState
+    org_id: str
+    title: str | None = None
+    waiting_for: WaitingFor | None = None
+    open_calls: list[OpenCall] = []
+    due_in_seconds: float | None = None
+    """Until the next deadline. A duration, so that Temporal's clock need not agree with ours."""
+    wants_title: bool = False
+
+    def search_attributes(self) -> dict[SearchAttributeKey[str], str]:
+        # `ready` lasts milliseconds, and every change here costs Temporal a write.
+        status = JobState.RUNNING if self.state is JobState.READY else self.state
+        shown = {STATUS: status.value, KIND: self.kind.value, ORGANIZATION: self.org_id}
+        return shown | {TITLE: self.title} if self.title else shown
+
+
+class JobStart(BaseModel):
+    job_id: str
+    idle_seconds: float
+    view: JobView | None = None
+    """Saves the first look at the rows, where the starter has just written them."""
+
+
+class CallRef(BaseModel):
+    job_id: str
+    call_id: str
+
+
+class OperatorSignal(BaseModel):
+    """A signal with inline JSON, as sent from the Temporal UI or CLI."""
+
+    job_id: str
+    key: str
+    """Recorded with the change, so that a retried activity does not apply it again."""
+    signal: Signal
+    body: Any = None
+
+
+class Report(BaseModel):
+    """What every activity returns."""
+
+    view: JobView | None = None
+    """None once the job has been deleted."""
+
+
+class WorkflowState(BaseModel):
+    """The answer to the `state` query."""
+
+    job_id: str
+    view: JobView | None = None
+    activities: list[str] = []
+    """The calls for which an activity is under way."""
+    refused_signal: str | None = None
+    """Why the operator's latest signal was not applied."""

@@ -1,0 +1,79 @@
+"""Settings that come from the environment. Agents and tools come from perdure.toml instead."""
+
+from typing import Annotated, Any
+
+from pydantic import AliasChoices, Field, IPvAnyNetwork, ValidationError, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from perdure.errors import CannotStart
+from perdure.wording import describe_problems
+
+_PREFIX = "PERDURE_"
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix=_PREFIX, env_ignore_empty=True, frozen=True)
+
+    database_url: str | None = Field(None, repr=False)
+    database_pool_size: int = Field(10, ge=1)
+    """Connections for writes, and as many again for reads. Waiting clients hold none."""
+
+    temporal_address: str | None = None
+    temporal_namespace: str = "default"
+    temporal_task_queue: str = "perdure"
+    temporal_tls: bool | None = None
+    """Unset, it is on exactly when there is an API key."""
+    temporal_api_key: str | None = Field(None, repr=False)
+
+    api_key: str | None = Field(None, repr=False)
+    jwt_secret: str | None = Field(
+        None,
+        min_length=32,
+        repr=False,
+        validation_alias=AliasChoices("PERDURE_JWT_SECRET", "JWT_SECRET"),
+    )
+    retire_jobs_api: bool = False
+
+    allow_private_urls: bool = False
+    allowed_networks: Annotated[list[IPvAnyNetwork], NoDecode] = []
+    """Private networks that users' URLs may reach, without opening up the rest."""
+
+    idle_seconds: float = Field(300, ge=0)
+    """How long an ended conversation keeps its workflow open. Reviving one costs a round trip."""
+    drain_seconds: float = Field(20, ge=0)
+    """How long a stopping worker lets its calls finish before it hands them over."""
+
+    @field_validator("allowed_networks", mode="before")
+    @classmethod
+    def _split_commas(cls, value: Any) -> Any:
+        return value.replace(",", " ").split() if isinstance(value, str) else value
+
+    @field_validator("api_key")
+    @classmethod
+    def _check_key(cls, key: str | None) -> str | None:
+        if key and not (key.startswith("dk_") and len(key) > 3 and key.isascii()):
+            raise ValueError("A key is `dk_` followed by ASCII characters.")
+        return key and key.strip()
+
+    @field_validator("database_url")
+    @classmethod
+    def _check_database_url(cls, url: str | None) -> str | None:
+        if url is None:
+            return None
+        scheme, separator, rest = url.partition("://")
+        if not separator or scheme.partition("+")[0] not in ("postgres", "postgresql"):
+            raise ValueError("Write it as postgresql://user:password@host:5432/database.")
+        return f"postgresql://{rest}"
+
+
+def load_settings() -> Settings:
+    try:
+        return Settings()
+    except ValidationError as error:
+        problems = [{**problem, "loc": [_variable(problem["loc"][0])]} for problem in error.errors()]
+        raise CannotStart(describe_problems(problems)) from None
+
+
+def _variable(field: str | int) -> str:
+    name = str(field)
+    return name if name.isupper() else _PREFIX + name.upper()

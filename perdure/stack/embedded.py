@@ -1,0 +1,44 @@
+"""Starting whichever of Postgres and Temporal has no URL set."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass
+
+from perdure.background import cancel_all
+from perdure.settings import Settings
+from perdure.stack.folder import DataFolder
+from perdure.stack.postgres import EmbeddedPostgres
+from perdure.stack.temporal import EmbeddedTemporal
+
+
+@dataclass(frozen=True)
+class Addresses:
+    database_url: str
+    temporal_address: str
+    temporal_ui_url: str | None = None
+
+
+@asynccontextmanager
+async def embedded_stack(
+    folder: DataFolder, settings: Settings, ui_port: int | None = None
+) -> AsyncIterator[Addresses]:
+    """The caller holds the folder's lock."""
+    postgres = EmbeddedPostgres(folder)
+    temporal = EmbeddedTemporal(folder, settings.temporal_namespace, ui_port)
+    wanted = {postgres: not settings.database_url, temporal: not settings.temporal_address}
+    async with AsyncExitStack() as servers:
+        starts = [
+            asyncio.create_task(servers.enter_async_context(server.supervised()))
+            for server, is_wanted in wanted.items()
+            if is_wanted
+        ]
+        try:
+            await asyncio.gather(*starts)
+        finally:
+            await cancel_all(starts)
+        yield Addresses(
+            settings.database_url or postgres.url,
+            settings.temporal_address or temporal.address,
+            temporal.ui_url if wanted[temporal] else None,
+        )

@@ -1,0 +1,137 @@
+"""The data folder: its lock, its generated secrets, and the note of where its server listens."""
+
+import fcntl
+import json
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from perdure.errors import CannotStart
+from perdure.stack.ports import free_port, is_free
+
+
+@dataclass(frozen=True)
+class RunningServer:
+    """What the CLI and extra workers need in order to join the folder's server."""
+
+    url: str
+    api_key: str
+    database_url: str
+    temporal_address: str
+    temporal_ui_url: str | None
+
+
+class DataFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path.expanduser().resolve()
+        self.postgres = self.path / "postgres"
+        self.temporal = self.path / "temporal"
+        self.files = self.path / "files"
+        self.logs = self.path / "logs"
+
+    @contextmanager
+    def lock(self) -> Iterator[None]:
+        """Hold the folder for this process. The kernel lets go however the process ends."""
+        try:
+            for folder in (self.path, self.temporal, self.files, self.logs):
+                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            descriptor = os.open(self.path / "lock", os.O_CREAT | os.O_RDWR, 0o600)
+        except OSError as error:
+            raise CannotStart(f"Cannot use {self.path} as the data folder: {error.strerror}.") from None
+        try:
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise CannotStart(
+                    f"The data folder {self.path} is in use by another Perdure process; "
+                    "stop that one or choose another folder with --data-dir."
+                ) from None
+            # Left in a repository, the folder and its secrets must not be committed by accident.
+            if self.path.name.startswith("."):
+                write_private(self.path / ".gitignore", "*\n")
+            yield
+        finally:
+            os.close(descriptor)
+
+    def secret(self, name: str, prefix: str = "", *, renew: bool = False) -> str:
+        """The secret of that name, generated the first time it is asked for."""
+        stored = self._read("secrets")
+        if renew or name not in stored:
+            stored[name] = prefix + secrets.token_hex(24)
+            self._write("secrets", stored)
+        return str(stored[name])
+
+    def port(self, name: str, preferred: int | None = None) -> int:
+        """The same port as last time if it is free, so that bookmarks and workers find it again."""
+        ports = self._read("ports")
+        port: int | None = ports.get(name, preferred)
+        if port is None or not is_free(port):
+            port = free_port(avoid=ports.values())
+        self._write("ports", {**ports, name: port})
+        return port
+
+    def note_process(self, name: str, pid: int) -> None:
+        self._write("processes", {**self._read("processes"), name: _identify(pid)})
+
+    def noted_process(self, name: str) -> psutil.Process | None:
+        """The process noted under that name, unless it has gone or its id has been reused."""
+        return _find(self._read("processes").get(name))
+
+    @contextmanager
+    def announce(self, server: RunningServer) -> Iterator[None]:
+        self._write("server", {"process": _identify(os.getpid()), "server": asdict(server)})
+        try:
+            yield
+        finally:
+            (self.path / "server.json").unlink(missing_ok=True)
+
+    def running_server(self) -> RunningServer | None:
+        note = self._read("server")
+        return RunningServer(**note["server"]) if _find(note.get("process")) else None
+
+    def _read(self, name: str) -> dict[str, Any]:
+        path = self.path / f"{name}.json"
+        try:
+            return dict(json.loads(path.read_text()))
+        except (FileNotFoundError, NotADirectoryError):
+            return {}
+        except (OSError, ValueError) as error:
+            raise CannotStart(f"Cannot read {path}: {error}.") from None
+
+    def _write(self, name: str, content: dict[str, Any]) -> None:
+        write_private(self.path / f"{name}.json", json.dumps(content, indent=2) + "\n")
+
+
+def write_private(path: Path, text: str) -> None:
+    """Write a file that only its owner can read, whole or not at all."""
+    draft = path.with_name(path.name + ".new")
+    with os.fdopen(os.open(draft, os.O_CREAT | os.O_TRUNC | os.O_WRONLY, 0o600), "w") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+
+
+def _identify(pid: int) -> dict[str, float] | None:
+    try:
+        return {"pid": pid, "started": psutil.Process(pid).create_time()}
+    except psutil.NoSuchProcess:
+        return None
+
+
+def _find(identity: dict[str, float] | None) -> psutil.Process | None:
+    if identity is None:
+        return None
+    try:
+        process = psutil.Process(int(identity["pid"]))
+        # Start times are derived from the boot time, which shifts a little as the clock is set.
+        same = abs(process.create_time() - identity["started"]) < 2
+        return process if same and process.status() != psutil.STATUS_ZOMBIE else None
+    except psutil.Error:
+        return None

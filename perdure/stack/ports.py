@@ -1,0 +1,41 @@
+"""Finding and claiming TCP ports."""
+
+import errno
+import random
+import socket
+from collections.abc import Collection
+
+from perdure.errors import CannotStart
+
+LOOPBACK = "127.0.0.1"
+
+# Below the kernel's ephemeral range, where an outgoing connection could take a port between
+# one start of a server and the next.
+_RANGE = range(20_000, 32_000)
+
+
+def listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, port), family=family, backlog=2048)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise CannotStart(
+                f"Port {port} is already in use; stop what listens there or choose another with --port."
+            ) from None
+        raise CannotStart(f"Cannot listen on {host}, port {port}: {error.strerror}.") from None
+
+
+def is_free(port: int) -> bool:
+    try:
+        listen(LOOPBACK, port).close()
+    except CannotStart:
+        return False
+    return True
+
+
+def free_port(avoid: Collection[int] = ()) -> int:
+    for port in random.SystemRandom().sample(_RANGE, 200):
+        if port not in avoid and is_free(port):
+            return port
+    raise CannotStart(f"No port is free between {_RANGE.start} and {_RANGE.stop}.")

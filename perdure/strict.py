@@ -1,0 +1,21 @@
+"""A base for documents in which a misspelt key must not pass unnoticed."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from perdure.wording import quote, suggest
+
+
+class StrictModel(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_unknown_keys(cls, data: Any) -> Any:
+        known = cls.model_fields
+        for key in data if isinstance(data, dict) else ():
+            if key not in known:
+                hint = suggest(str(key), known) or f" The keys are {', '.join(known)}."
+                raise ValueError(f"Unknown key {quote(key)}.{hint}")
+        return data

@@ -1,0 +1,79 @@
+"""Start a program so that it dies with its parent, even when the parent gets `kill -9`.
+
+This file is also the launcher: it runs as a script between fork and exec, where a `preexec_fn`
+would be unsafe in a process with threads. So it imports only the standard library.
+"""
+
+import ctypes
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+_PR_SET_PDEATHSIG = 1
+_PR_SET_SECUREBITS = 28
+_PR_CAP_AMBIENT, _PR_CAP_AMBIENT_RAISE = 47, 2
+_SECBIT_NO_SETUID_FIXUP = 1 << 2
+_CAP_DAC_OVERRIDE, _CAP_DAC_READ_SEARCH = 1, 2
+_CAPABILITY_VERSION_3 = 0x20080522
+
+
+def tethered(
+    command: Sequence[str | os.PathLike[str]],
+    death_signal: signal.Signals = signal.SIGKILL,
+    user: tuple[int, int] | None = None,
+) -> list[str]:
+    """The command line that runs `command` on a tether, as the `(uid, gid)` given, if any.
+
+    Start it from the main thread: Linux sends the signal when the parent *thread* ends.
+    """
+    uid, gid = user or (-1, -1)
+    options = (os.getpid(), death_signal.value, uid, gid)
+    return [sys.executable, "-I", "-S", __file__, *map(str, options), *map(os.fspath, command)]
+
+
+def _prctl(option: int, *values: int) -> None:
+    arguments = (*values, 0, 0, 0, 0)[:4]
+    ctypes.CDLL(None).prctl(option, *map(ctypes.c_ulong, arguments))
+
+
+def _become(uid: int, gid: int) -> None:
+    """Leave root, keeping only the right to pass through folders such as /root.
+
+    The alternative would be to loosen the modes of folders that are not ours.
+    """
+    linux = sys.platform == "linux"
+    if linux:
+        _prctl(_PR_SET_SECUREBITS, _SECBIT_NO_SETUID_FIXUP)
+    os.setgroups([])
+    os.setgid(gid)
+    os.setuid(uid)
+    if not linux:
+        return
+    header = (ctypes.c_uint32 * 2)(_CAPABILITY_VERSION_3, 0)
+    # Containers usually withhold the narrower capability.
+    for capability in (_CAP_DAC_READ_SEARCH, _CAP_DAC_OVERRIDE):
+        effective_permitted_inheritable = (ctypes.c_uint32 * 6)(*[1 << capability] * 3)
+        if ctypes.CDLL(None).capset(header, effective_permitted_inheritable) == 0:
+            _prctl(_PR_CAP_AMBIENT, _PR_CAP_AMBIENT_RAISE, capability)
+            return
+
+
+def _launch(arguments: list[str]) -> None:
+    parent, death_signal, uid, gid = map(int, arguments[:4])
+    command = arguments[4:]
+    if uid >= 0:
+        _become(uid, gid)
+    if sys.platform == "linux":
+        _prctl(_PR_SET_PDEATHSIG, death_signal)
+    if os.getppid() != parent:
+        sys.exit("The parent process has already gone.")
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # Python ignores it, and exec would pass that on
+    try:
+        os.execv(command[0], command)
+    except OSError as error:
+        sys.exit(f"Cannot run {command[0]}: {error.strerror}.")
+
+
+if __name__ == "__main__":
+    _launch(sys.argv[1:])

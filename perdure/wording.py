@@ -1,0 +1,52 @@
+"""Pieces of error messages."""
+
+import difflib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+_MOST_PROBLEMS = 3
+
+
+def shorten(text: str, limit: int) -> str:
+    return text if len(text) <= limit else text[: limit - 1] + "…"
+
+
+def quote(name: object) -> str:
+    """A user's word, short enough to repeat in a message."""
+    return repr(shorten(str(name), 100))
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, with a leading space; empty if none is near."""
+    nearest = difflib.get_close_matches(name[:100], list(known), n=1)
+    return f" Did you mean {quote(nearest[0])}?" if nearest else ""
+
+
+def dotted(path: Iterable[str | int]) -> str:
+    """`calls[0].input` for the path `("calls", 0, "input")`."""
+    steps = (f"[{step}]" if isinstance(step, int) else f".{shorten(step, 100)}" for step in path)
+    return "".join(steps).removeprefix(".")
+
+
+def describe_problems(problems: Sequence[Mapping[str, Any]]) -> str:
+    """Pydantic's validation errors as sentences that name the field."""
+    sentences = [_describe(problem) for problem in problems[:_MOST_PROBLEMS]]
+    if len(problems) > _MOST_PROBLEMS:
+        sentences.append(f"({len(problems) - _MOST_PROBLEMS} more)")
+    return " ".join(sentences)
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    message: str = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] in ("model_type", "model_attributes_type", "dict_type"):
+        message = "Input should be an object"
+    if not message.endswith((".", "?")):
+        message += "."
+    return f"{dotted(problem['loc'])}: {message}" if problem["loc"] else message
+
+
+def root_cause(error: BaseException) -> str:
+    """What went wrong, looking through the groups that task trees wrap an error in."""
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    return str(error) or type(error).__name__
