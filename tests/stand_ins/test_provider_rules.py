@@ -1,0 +1,139 @@
+"""The stand-in refuses the transcripts that real providers refuse."""
+
+import httpx2
+import pytest
+
+from tests.stand_ins.provider import Provider
+
+
+class AnthropicWire:
+    path = "/v1/messages"
+    assistant = "assistant"
+
+    def body(self, messages):
+        return {"model": "m", "max_tokens": 9, "stream": True, "messages": messages}
+
+    def text(self, role, text):
+        return {"role": role, "content": [{"type": "text", "text": text}]}
+
+    def calls(self, *ids, name="count"):
+        blocks = [{"type": "tool_use", "id": it, "name": name, "input": {}} for it in ids]
+        return {"role": "assistant", "content": blocks}
+
+    def result(self, call_id):
+        block = {"type": "tool_result", "tool_use_id": call_id, "content": "1"}
+        return {"role": "user", "content": [block]}
+
+    def foreign_thought(self):
+        block = {"type": "thinking", "thinking": "Hmm.", "signature": "b3RoZXI="}
+        return {"role": "assistant", "content": [block, {"type": "text", "text": "Yes"}]}
+
+
+class OpenAIWire(AnthropicWire):
+    path = "/v1/chat/completions"
+
+    def calls(self, *ids, name="count"):
+        function = {"name": name, "arguments": "{}"}
+        return {"role": "assistant", "tool_calls": [{"id": it, "function": function} for it in ids]}
+
+    def result(self, call_id):
+        return {"role": "tool", "tool_call_id": call_id, "content": "1"}
+
+    def foreign_thought(self):
+        return {"role": "assistant", "content": "Yes", "reasoning_content": "Hmm."}
+
+
+class GeminiWire:
+    path = "/v1beta/models/m:streamGenerateContent?alt=sse"
+    assistant = "model"
+
+    def body(self, messages):
+        return {"contents": messages}
+
+    def text(self, role, text):
+        return {"role": role, "parts": [{"text": text}]}
+
+    def calls(self, *ids, name="count"):
+        parts = [{"functionCall": {"id": it, "name": name, "args": {}}} for it in ids]
+        return {"role": "model", "parts": parts}
+
+    def result(self, call_id):
+        response = {"id": call_id, "name": "count", "response": {"output": "1"}}
+        return {"role": "user", "parts": [{"functionResponse": response}]}
+
+    def foreign_thought(self):
+        return {"role": "model", "parts": [{"text": "Yes", "thoughtSignature": "b3RoZXI="}]}
+
+
+ANTHROPIC, OPENAI, GEMINI = WIRES = AnthropicWire(), OpenAIWire(), GeminiWire()
+
+
+def cases(wire):
+    """The words that a refusal must hold, by the transcript that earns it."""
+    user, answer = wire.text("user", "Hi"), wire.text(wire.assistant, "Yes")
+    call, result = wire.calls("a"), wire.result("a")
+    yield "At least one message", []
+    yield "directly after", [user, call, user]
+    yield "directly after", [user, call, user, result]
+    yield "directly after", [user, wire.calls("a", "b"), result]
+    yield "no open tool call", [user, answer, result]
+    yield "no open tool call", [user, call, result, result]
+    yield "Duplicate tool call id", [user, call, result, call, result]
+    yield "tool name", [user, wire.calls("a", name="two words"), result]
+    yield "empty", [wire.text("user", "")]
+    yield "empty", [user, {"role": wire.assistant, "content": [], "parts": []}, user]
+    yield "end with a user", [user, answer]
+    yield "signature", [user, wire.foreign_thought(), user]
+    if wire is not OPENAI:
+        yield "first message", [answer, user]
+    if wire is OPENAI:
+        yield "tool call id", [user, wire.calls("a" * 41), wire.result("a" * 41)]
+    if wire is GEMINI:
+        yield "as many results", [user, wire.calls("a", "b"), result, wire.result("b")]
+        yield "follow a user turn", [user, answer, call, result]
+    if wire is ANTHROPIC:
+        cached = {"type": "text", "text": "Hi", "cache_control": {"type": "ephemeral"}}
+        yield "cache_control", [{"role": "user", "content": [cached] * 5}]
+        yield "tool call id", [user, wire.calls("a:1"), wire.result("a:1")]
+        yield "non-whitespace", [wire.text("user", " \n")]
+
+
+@pytest.fixture(scope="module")
+def provider():
+    with Provider() as provider:
+        yield provider
+
+
+@pytest.fixture(scope="module")
+def client(provider):
+    keys = {
+        "x-api-key": provider.environment["ANTHROPIC_API_KEY"],
+        "authorization": f"Bearer {provider.environment['OPENAI_API_KEY']}",
+        "x-goog-api-key": provider.environment["GOOGLE_API_KEY"],
+    }
+    with httpx2.Client(base_url=provider.url, headers=keys, trust_env=False) as client:
+        yield client
+
+
+@pytest.mark.parametrize(
+    ("wire", "words", "messages"),
+    [
+        pytest.param(wire, words, messages, id=f"{type(wire).__name__}: {words}")
+        for wire in WIRES
+        for words, messages in cases(wire)
+    ],
+)
+def test_a_malformed_transcript_is_refused_and_noted(provider, client, wire, words, messages):
+    provider.refusals.clear()
+    response = client.post(wire.path, json=wire.body(messages))
+    assert response.status_code == 400
+    assert words in response.json()["error"]["message"]
+    [refusal] = provider.refusals
+    assert words in refusal
+
+
+def test_an_error_in_a_tests_own_reply_is_noted(provider, client):
+    script = provider.script(lambda request: request.tool_results[0])
+    with pytest.raises(httpx2.RemoteProtocolError):
+        client.post(OPENAI.path, json=OPENAI.body([OPENAI.text("user", script.message())]))
+    assert "IndexError" in provider.refusals[-1]
