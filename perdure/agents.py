@@ -43,6 +43,8 @@ def provider_of(model: str) -> str:
 
 class Agents:
     def __init__(self, config: Config, environment: Mapping[str, str]) -> None:
+        if DIRECT in config.agents:
+            raise InvalidInput(f"agents.{DIRECT}: This name is reserved for plans. Choose another.")
         built_in = {
             alias: Agent(id=alias, model=model, title_model=title_model)
             for alias, model, title_model in _BUILT_IN

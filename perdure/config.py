@@ -1,14 +1,16 @@
 """perdure.toml: the operator's agents, MCP servers and tool overrides."""
 
+import json
 import os
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
-from perdure.documents import JsonObject, read_text
+from perdure.documents import JsonObject, clean_text, read_text
 from perdure.errors import InvalidInput
 from perdure.strict import StrictModel
 from perdure.tools.schemas import check_schema
@@ -23,7 +25,23 @@ def _check_model_name(name: str) -> str:
         raise ValueError(
             f"{quote(name)} lacks a provider. Write it like 'anthropic:claude-sonnet-5-5'."
         )
+    if name != f"{provider.strip()}:{model.strip()}":
+        raise ValueError(f"{quote(name)} has a space around its provider or model.")
     return name
+
+
+def _refuse_boolean(value: object) -> object:
+    if isinstance(value, bool):  # Pydantic would read it as 0 or 1
+        raise ValueError("Input should be a number.")
+    return value
+
+
+def _check_json(value: JsonObject) -> JsonObject:
+    try:
+        json.dumps(value, allow_nan=False)
+    except (TypeError, ValueError):
+        raise ValueError("JSON has no dates, times, inf or nan. Put the value in quotes.") from None
+    return value
 
 
 def _expand_variables(text: str) -> str:
@@ -39,31 +57,35 @@ def _expand_variables(text: str) -> str:
 
 ModelName = Annotated[str, AfterValidator(_check_model_name)]
 Expanded = Annotated[str, AfterValidator(_expand_variables)]
+Text = Annotated[str, AfterValidator(clean_text)]
+Schema = Annotated[JsonObject, AfterValidator(_check_json), AfterValidator(check_schema)]
+Count = Annotated[int, BeforeValidator(_refuse_boolean)]
+Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_refuse_boolean)]
 
 
 class AgentConfig(StrictModel):
     model: ModelName
-    fallback: list[ModelName] = []
-    instructions: str | None = None
-    tools: list[str] = ["*"]
-    max_turns: int = Field(100, ge=1, le=1_000_000)
+    fallback: list[ModelName] = Field(default_factory=list)
+    instructions: Text | None = None
+    tools: list[str] = Field(default=["*"])
+    max_turns: Count = Field(default=100, ge=1, le=1_000_000)
     """Model calls in answer to one message, after which the job waits for a person."""
-    retries: int = Field(3, ge=0, le=20)
+    retries: Count = Field(default=3, ge=0, le=20)
     """Further tries on each model before the next one in `fallback` takes over."""
-    max_output_tokens: int | None = Field(None, ge=1)
-    continue_at_tokens: int | None = Field(None, ge=1)
+    max_output_tokens: Count | None = Field(default=None, ge=1)
+    continue_at_tokens: Count | None = Field(default=None, ge=1)
     """Context size at which a child job takes over. Unset: 80% of the model's window."""
     title_model: ModelName | None = None
 
 
 class McpServerConfig(StrictModel):
-    command: str | None = None
-    args: list[str] = []
-    env: dict[str, Expanded] = {}
+    command: str | None = Field(default=None, min_length=1)
+    args: list[str] = Field(default_factory=list)
+    env: dict[str, Expanded] = Field(default_factory=dict, repr=False)
     cwd: Path | None = None
-    url: Expanded | None = None
-    headers: dict[str, Expanded] = {}
-    startup_seconds: float = Field(30, gt=0)
+    url: Expanded | None = Field(default=None, repr=False)
+    headers: dict[str, Expanded] = Field(default_factory=dict, repr=False)
+    startup_seconds: Seconds = 30
 
     @model_validator(mode="after")
     def _one_transport(self) -> Self:
@@ -71,33 +93,47 @@ class McpServerConfig(StrictModel):
             raise ValueError("Set either `command` or `url`.")
         if self.url is not None and not self.url.startswith(("http://", "https://")):
             raise ValueError("`url` must start with http:// or https://.")
+        needs = {"args": "command", "env": "command", "cwd": "command", "headers": "url"}
+        for key, transport in needs.items():
+            if getattr(self, key) and getattr(self, transport) is None:
+                raise ValueError(f"`{key}` has no effect without `{transport}`.")
         return self
 
 
 class ToolConfig(StrictModel):
     approval: bool | None = None
     retry_safe: bool | None = None
-    timeout_seconds: float | None = Field(None, gt=0, allow_inf_nan=False)
+    timeout_seconds: Seconds | None = None
     target: Literal["server", "client"] = "server"
-    description: str | None = None
-    input_schema: Annotated[JsonObject, AfterValidator(check_schema)] | None = None
+    description: Text | None = None
+    input_schema: Schema | None = None
 
 
 class Config(StrictModel):
     default_agent: str | None = None
-    agents: dict[str, AgentConfig] = {}
-    mcp_servers: dict[str, McpServerConfig] = {}
-    tools: dict[str, ToolConfig] = {}
+    agents: dict[str, AgentConfig] = Field(default_factory=dict)
+    mcp_servers: dict[str, McpServerConfig] = Field(default_factory=dict)
+    tools: dict[str, ToolConfig] = Field(default_factory=dict)
 
 
 def load_config(path: Path | None) -> Config:
     """Read `path`, or perdure.toml in the current folder if there is one."""
-    if path is None and not DEFAULT_PATH.exists():
+    if path is None and not os.path.lexists(DEFAULT_PATH):
         return Config()
     path = path or DEFAULT_PATH
+    text = read_text(path)
     try:
-        return Config.model_validate(tomllib.loads(read_text(path)))
+        return Config.model_validate(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
-        raise InvalidInput(f"{path} is not valid TOML: {error}.") from None
+        raise InvalidInput(f"{path} is not valid TOML: {error}.{_pasted_hint(text)}") from None
     except ValidationError as error:
         raise InvalidInput(f"{path}: {describe_problems(error.errors())}") from None
+
+
+def _pasted_hint(text: str) -> str:
+    """Text copied from a web page has spaces and quotes that only look like TOML's."""
+    found = re.search("[\u00a0\u200b\u2018\u2019\u201c\u201d]", text)
+    if not found:
+        return ""
+    line = text.count("\n", 0, found.start()) + 1
+    return f" The {unicodedata.name(found[0]).lower()} on line {line} may be the cause."

@@ -15,6 +15,8 @@ MAX_DOCUMENT_BYTES = 16 * 1024 * 1024
 MAX_JSON_DEPTH = 100
 
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
+# CR CR LF is a Windows line ending that was converted twice.
+_LINE_ENDING = re.compile(r"\r{0,2}\n|\r")
 
 
 def clean_text(text: str) -> str:
@@ -32,11 +34,11 @@ def clean_json(value: Any, name: str, _depth: int = 1) -> Any:
         return clean_text(value)
     if isinstance(value, float) and not math.isfinite(value):
         raise InvalidInput(f"{name} holds a number that is not finite.")
-    if not isinstance(value, dict | list):
+    if not isinstance(value, dict | list | tuple):
         return value
     if _depth > MAX_JSON_DEPTH:
         _refuse_depth(name)
-    if isinstance(value, list):
+    if not isinstance(value, dict):
         return [clean_json(item, name, _depth + 1) for item in value]
     return {clean_text(str(key)): clean_json(item, name, _depth + 1) for key, item in value.items()}
 
@@ -47,7 +49,8 @@ def decode_text(raw: bytes, name: str) -> str:
     try:
         return raw.decode(encoding).lstrip("\ufeff")
     except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
+        readable = error.object[: error.start].decode(encoding, "replace")
+        line = len(_LINE_ENDING.findall(readable)) + 1
         raise InvalidInput(
             f"{name} is not valid {encoding.upper().removesuffix('-SIG')} at line {line}. "
             "Save it as UTF-8."
@@ -60,15 +63,16 @@ def read_text(path: Path) -> str:
         raw = path.read_bytes()
     except OSError as error:
         raise InvalidInput(f"Cannot read {path}: {error.strerror}.") from None
-    return re.sub(r"\r+\n?", "\n", decode_text(raw, str(path)))
+    return _LINE_ENDING.sub("\n", decode_text(raw, str(path)))
 
 
 def parse_json(text: str, name: str) -> Any:
     try:
         return clean_json(json.loads(text), name)
     except json.JSONDecodeError as error:
+        reason = error.msg.removesuffix(" at").removesuffix(" starting")
         raise InvalidInput(
-            f"{name} is not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}."
+            f"{name} is not valid JSON at line {error.lineno}, column {error.colno}: {reason}."
         ) from None
     except RecursionError:
         _refuse_depth(name)

@@ -1,8 +1,18 @@
 """Settings that come from the environment. Agents and tools come from perdure.toml instead."""
 
+import os
+import re
+from ipaddress import ip_network
 from typing import Annotated, Any
 
-from pydantic import AliasChoices, Field, IPvAnyNetwork, ValidationError, field_validator
+from pydantic import (
+    AliasChoices,
+    Field,
+    IPvAnyNetwork,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from perdure.errors import CannotStart
@@ -12,10 +22,12 @@ _PREFIX = "PERDURE_"
 
 
 class Settings(BaseSettings):
-    model_config = SettingsConfigDict(env_prefix=_PREFIX, env_ignore_empty=True, frozen=True)
+    model_config = SettingsConfigDict(
+        env_prefix=_PREFIX, env_ignore_empty=True, frozen=True, allow_inf_nan=False
+    )
 
-    database_url: str | None = Field(None, repr=False)
-    database_pool_size: int = Field(10, ge=1)
+    database_url: str | None = Field(default=None, repr=False)
+    database_pool_size: int = Field(default=10, ge=1)
     """Connections for writes, and as many again for reads. Waiting clients hold none."""
 
     temporal_address: str | None = None
@@ -23,11 +35,11 @@ class Settings(BaseSettings):
     temporal_task_queue: str = "perdure"
     temporal_tls: bool | None = None
     """Unset, it is on exactly when there is an API key."""
-    temporal_api_key: str | None = Field(None, repr=False)
+    temporal_api_key: str | None = Field(default=None, repr=False)
 
-    api_key: str | None = Field(None, repr=False)
+    api_key: str | None = Field(default=None, repr=False)
     jwt_secret: str | None = Field(
-        None,
+        default=None,
         min_length=32,
         repr=False,
         validation_alias=AliasChoices("PERDURE_JWT_SECRET", "JWT_SECRET"),
@@ -38,22 +50,32 @@ class Settings(BaseSettings):
     allowed_networks: Annotated[list[IPvAnyNetwork], NoDecode] = []
     """Private networks that users' URLs may reach, without opening up the rest."""
 
-    idle_seconds: float = Field(300, ge=0)
+    idle_seconds: float = Field(default=300, ge=0)
     """How long an ended conversation keeps its workflow open. Reviving one costs a round trip."""
-    drain_seconds: float = Field(20, ge=0)
+    drain_seconds: float = Field(default=20, ge=0)
     """How long a stopping worker lets its calls finish before it hands them over."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _trim(cls, values: dict[str, Any]) -> dict[str, Any]:
+        """Values from a mounted secret or a file saved on Windows end in a line break."""
+        trimmed = {name: it.strip() if isinstance(it, str) else it for name, it in values.items()}
+        return {name: value for name, value in trimmed.items() if value != ""}
 
     @field_validator("allowed_networks", mode="before")
     @classmethod
-    def _split_commas(cls, value: Any) -> Any:
-        return value.replace(",", " ").split() if isinstance(value, str) else value
+    def _parse_networks(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        # Pydantic's own error would not say which network is wrong, or why.
+        return [ip_network(network) for network in value.replace(",", " ").split()]
 
     @field_validator("api_key")
     @classmethod
     def _check_key(cls, key: str | None) -> str | None:
-        if key and not (key.startswith("dk_") and len(key) > 3 and key.isascii()):
-            raise ValueError("A key is `dk_` followed by ASCII characters.")
-        return key and key.strip()
+        if key and not re.fullmatch(r"dk_[!-~]+", key):
+            raise ValueError("A key is `dk_` followed by ASCII characters, without spaces.")
+        return key
 
     @field_validator("database_url")
     @classmethod
@@ -70,10 +92,12 @@ def load_settings() -> Settings:
     try:
         return Settings()
     except ValidationError as error:
-        problems = [{**problem, "loc": [_variable(problem["loc"][0])]} for problem in error.errors()]
+        problems = [
+            {**problem, "loc": [_variable(problem["loc"][0])]} for problem in error.errors()
+        ]
         raise CannotStart(describe_problems(problems)) from None
 
 
 def _variable(field: str | int) -> str:
-    name = str(field)
-    return name if name.isupper() else _PREFIX + name.upper()
+    name = _PREFIX + str(field).upper().removeprefix(_PREFIX)
+    return "JWT_SECRET" if name == "PERDURE_JWT_SECRET" and not os.environ.get(name) else name

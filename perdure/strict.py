@@ -13,7 +13,7 @@ class StrictModel(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _name_unknown_keys(cls, data: Any) -> Any:
-        known = cls.model_fields
+        known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in data if isinstance(data, dict) else ():
             if key not in known:
                 hint = suggest(str(key), known) or f" The keys are {', '.join(known)}."

@@ -1,9 +1,12 @@
 """The one way to fetch a URL that a user or a model supplied."""
 
 import asyncio
+import codecs
 import ipaddress
+import re
 import socket
-from collections.abc import Mapping, Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
@@ -21,6 +24,15 @@ _CONNECT_SECONDS = 10.0
 
 # IPv6 ranges whose last 32 bits are an IPv4 address: mapped, compatible and NAT64.
 _IPV4_CARRIERS = [IPv6Network(prefix) for prefix in ("::ffff:0:0/96", "::/96", "64:ff9b::/96")]
+# Cloud hosts answer on these, and Python counts them as global (the second in older releases).
+_INTERNAL = [IPv4Network("168.63.129.16/32"), IPv4Network("192.0.0.0/24")]
+
+_TOKEN = re.compile(r"[0-9A-Za-z!#$%&'*+.^_`|~-]+")
+_NOT_IN_HEADER = re.compile("[\x00-\x08\x0a-\x1f\x7f\ud800-\udfff]")
+# Any other header may be a credential, and does not follow a redirect to another origin.
+_HARMLESS_HEADERS = {"accept", "accept-language", "content-type", "range", "user-agent"}
+# Python's codecs of these names are not character sets, and some take quadratic time.
+_NOT_CHARSETS = {"idna", "punycode", "unicode-escape", "raw-unicode-escape"}
 
 Address = IPv4Address | IPv6Address
 
@@ -50,10 +62,14 @@ class Fetched:
 
     @property
     def text(self) -> str:
-        try:
-            return self.body.decode(self.charset or "utf-8-sig", "replace")
-        except (LookupError, UnicodeError):
-            return self.body.decode("utf-8-sig", "replace")
+        """Decoded as a browser would: a byte-order mark outranks the declared charset."""
+        if self.body.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return self.body.decode("utf-16", "replace")
+        if self.charset and not self.body.startswith(codecs.BOM_UTF8):
+            with suppress(LookupError, ValueError):
+                if codecs.lookup(self.charset).name not in _NOT_CHARSETS:
+                    return self.body.decode(self.charset, "replace")
+        return self.body.decode("utf-8-sig", "replace")
 
 
 def is_public(address: Address) -> bool:
@@ -64,6 +80,8 @@ def is_public(address: Address) -> bool:
             return is_public(address.sixtofour)
         if address.is_site_local:
             return False
+    elif any(address in network for network in _INTERNAL):
+        return False
     return address.is_global and not address.is_multicast and not address.is_reserved
 
 
@@ -95,22 +113,24 @@ class UrlGuard:
         timeout: float = TIMEOUT_SECONDS,
     ) -> Fetched:
         """Follow redirects, checking each. The limits cover the whole exchange, decompressed."""
-        target = _parse(url)
+        start = target = _parse(url)
+        method, sent = _check_method(method), _check_headers(headers or {})
         try:
             async with asyncio.timeout(timeout):
                 for _ in range(MAX_REDIRECTS + 1):
-                    answer = await self._send(method, target, headers or {}, body, max_bytes)
+                    answer = await self._send(method, target, sent, body, max_bytes)
                     location = answer.headers.get("location")
                     if answer.status not in (301, 302, 303, 307, 308) or not location:
                         return answer
                     previous, target = target, _parse(location, base=target)
                     if (target.scheme, target.netloc) != (previous.scheme, previous.netloc):
-                        headers = None  # any of them may be a credential
+                        sent = {name: sent[name] for name in sent.keys() & _HARMLESS_HEADERS}
                     if answer.status == 303 or (answer.status < 303 and method == "POST"):
                         method, body = "HEAD" if method == "HEAD" else "GET", None
+                        sent.pop("content-type", None)
         except TimeoutError:
             raise NoAnswer(f"{target.host} did not answer within {timeout:g} seconds.") from None
-        raise FetchFailed(f"{quote(url)} redirects more than {MAX_REDIRECTS} times.")
+        raise FetchFailed(f"{start.host} redirects more than {MAX_REDIRECTS} times.")
 
     @cached_property
     def _transport(self) -> httpx2.AsyncHTTPTransport:
@@ -137,7 +157,8 @@ class UrlGuard:
             except httpx2.LocalProtocolError as error:
                 raise UrlRefused(f"The request is malformed: {error}.") from None
             except httpx2.HTTPError as error:
-                raise NoAnswer(f"The answer from {url.host} broke off: {root_cause(error)}") from None
+                cause = root_cause(error)
+                raise NoAnswer(f"The answer from {url.host} broke off: {cause}") from None
         raise FetchFailed(f"Cannot connect to {url.host}: {failure and root_cause(failure)}")
 
     async def _addresses(self, url: httpx2.URL) -> list[Address]:
@@ -165,12 +186,29 @@ class UrlGuard:
 def _parse(url: str, base: httpx2.URL | None = None) -> httpx2.URL:
     try:
         parsed = base.join(url) if base else httpx2.URL(url)
-        usable = parsed.scheme in ("http", "https") and parsed.host and (parsed.port or 0) < 65536
+        port_exists = parsed.port is None or 0 < parsed.port < 65536
+        usable = parsed.scheme in ("http", "https") and parsed.host and port_exists
     except (httpx2.InvalidURL, ValueError):
         usable = False
     if not usable:
         raise UrlRefused(f"{quote(url)} is not an http or https URL.")
     return parsed
+
+
+def _check_method(method: str) -> str:
+    if not _TOKEN.fullmatch(method):
+        raise UrlRefused(f"{quote(method)} is not an HTTP method.")
+    return method.upper()
+
+
+def _check_headers(headers: Mapping[str, str]) -> dict[str, str]:
+    for name, value in headers.items():
+        if not _TOKEN.fullmatch(name):
+            raise UrlRefused(f"{quote(name)} is not a header name.")
+        if _NOT_IN_HEADER.search(value):
+            # The value may be a secret, so it is not repeated.
+            raise UrlRefused(f"The header {quote(name)} holds a line break or control character.")
+    return {name.lower(): value.strip(" \t") for name, value in headers.items()}
 
 
 def _pinned_request(
@@ -187,20 +225,50 @@ def _pinned_request(
         url.copy_with(host=str(address)),
         headers=sent,
         content=body,
-        extensions={"sni_hostname": url.raw_host.decode(), "timeout": {"connect": _CONNECT_SECONDS}},
+        extensions={
+            "sni_hostname": url.raw_host.decode(),
+            "timeout": {"connect": _CONNECT_SECONDS},
+        },
     )
     if url.userinfo:
         return next(httpx2.BasicAuth(url.username, url.password).auth_flow(request))
     return request
 
 
+class _LimitedStream(httpx2.AsyncByteStream):
+    """Limits the bytes before decompression: zlib hoards whatever follows the end of its data."""
+
+    def __init__(self, stream: httpx2.AsyncByteStream, max_bytes: int) -> None:
+        self._stream = stream
+        self._max_bytes = max_bytes
+
+    async def __aiter__(self) -> AsyncIterator[bytes]:
+        size = 0
+        async for chunk in self._stream:
+            size += len(chunk)
+            _check_size(size, self._max_bytes)
+            yield chunk
+
+    async def aclose(self) -> None:
+        await self._stream.aclose()
+
+
+def _check_size(size: int, max_bytes: int) -> None:
+    if size > max_bytes:
+        raise FetchFailed(f"The answer is larger than {max_bytes:,} bytes.")
+
+
 async def _read(response: httpx2.Response, max_bytes: int) -> Fetched:
+    assert isinstance(response.stream, httpx2.AsyncByteStream)
+    response.stream = _LimitedStream(response.stream, max_bytes)
     body = bytearray()
     try:
+        # Neither limit would see the bytes between two layers of compression.
+        if len(response.headers.get_list("content-encoding", split_commas=True)) > 1:
+            raise FetchFailed("The answer is compressed more than once.")
         async for chunk in response.aiter_bytes():
             body += chunk
-            if len(body) > max_bytes:
-                raise FetchFailed(f"The answer is larger than {max_bytes:,} bytes.")
+            _check_size(len(body), max_bytes)
     finally:
         await response.aclose()
     return Fetched(response.status_code, response.headers, bytes(body), response.charset_encoding)

@@ -17,15 +17,23 @@ def quote(name: object) -> str:
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, with a leading space; empty if none is near."""
-    nearest = difflib.get_close_matches(name[:100], list(known), n=1)
-    return f" Did you mean {quote(nearest[0])}?" if nearest else ""
+    """A sentence offering the nearest known name, with a leading space; empty if none is near."""
+    word = name[:100].lower()
+    spellings = {candidate.lower(): candidate for candidate in known}
+    nearest = difflib.get_close_matches(word, spellings, n=1) or [
+        candidate for candidate in spellings if len(word) >= 3 and candidate.startswith(word)
+    ]
+    return f" Did you mean {quote(spellings[nearest[0]])}?" if nearest else ""
 
 
 def dotted(path: Iterable[str | int]) -> str:
     """`calls[0].input` for the path `("calls", 0, "input")`."""
-    steps = (f"[{step}]" if isinstance(step, int) else f".{shorten(step, 100)}" for step in path)
+    steps = (f"[{step}]" if isinstance(step, int) else f".{_key(step)}" for step in path)
     return "".join(steps).removeprefix(".")
+
+
+def _key(key: str) -> str:
+    return shorten(key, 100) if key.isprintable() else quote(key)
 
 
 def describe_problems(problems: Sequence[Mapping[str, Any]]) -> str:
