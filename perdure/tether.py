@@ -9,6 +9,7 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 _PR_SET_PDEATHSIG = 1
 _PR_SET_SECUREBITS = 28
@@ -19,7 +20,7 @@ _CAPABILITY_VERSION_3 = 0x20080522
 
 
 def tethered(
-    command: Sequence[str | os.PathLike[str]],
+    command: Sequence[str | Path],
     death_signal: signal.Signals = signal.SIGKILL,
     user: tuple[int, int] | None = None,
 ) -> list[str]:
@@ -29,7 +30,7 @@ def tethered(
     """
     uid, gid = user or (-1, -1)
     options = (os.getpid(), death_signal.value, uid, gid)
-    return [sys.executable, "-I", "-S", __file__, *map(str, options), *map(os.fspath, command)]
+    return [sys.executable, "-I", "-S", __file__, *map(str, (*options, *command))]
 
 
 def _prctl(option: int, *values: int) -> None:

@@ -43,7 +43,9 @@ class DataFolder:
                 folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             descriptor = os.open(self.path / "lock", os.O_CREAT | os.O_RDWR, 0o600)
         except OSError as error:
-            raise CannotStart(f"Cannot use {self.path} as the data folder: {error.strerror}.") from None
+            raise CannotStart(
+                f"Cannot use {self.path} as the data folder: {error.strerror}."
+            ) from None
         try:
             try:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

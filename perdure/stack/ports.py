@@ -21,7 +21,7 @@ def listen(host: str, port: int) -> socket.socket:
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             raise CannotStart(
-                f"Port {port} is already in use; stop what listens there or choose another with --port."
+                f"Port {port} is already in use; free it or choose another with --port."
             ) from None
         raise CannotStart(f"Cannot listen on {host}, port {port}: {error.strerror}.") from None
 

@@ -78,4 +78,6 @@ def _find_binary() -> str:
     for file in files:
         if file.name == "temporal":
             return str(file.locate())
-    raise CannotStart("No `temporal` program was found; install one or set PERDURE_TEMPORAL_ADDRESS.")
+    raise CannotStart(
+        "No `temporal` program was found; install one or set PERDURE_TEMPORAL_ADDRESS."
+    )

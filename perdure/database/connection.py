@@ -1,0 +1,107 @@
+"""The pools, and the three ways to use them."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager
+from typing import Any, TypeVar
+
+import psycopg
+from sqlalchemy import exc, text
+from sqlalchemy.ext.asyncio import AsyncEngine, AsyncSession, create_async_engine
+
+from perdure.documents import clean_text, dump_json
+from perdure.errors import Unavailable
+
+logger = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+
+class DatabaseUnavailable(Unavailable):
+    pass
+
+
+class Database:
+    def __init__(self, url: str, pool_size: int = 10) -> None:
+        self._url = url
+        self._writer = self._engine(pool_size)
+        # A pool of its own spares each read a BEGIN and a ROLLBACK, and a crowd of watchers
+        # cannot starve the writers.
+        self._reader = self._engine(pool_size, isolation_level="AUTOCOMMIT")
+
+    async def connect(self, *, autocommit: bool = False) -> psycopg.AsyncConnection[Any]:
+        """A connection outside the pools. libpq reads the URL, so all its options work."""
+        return await psycopg.AsyncConnection.connect(
+            self._url,
+            autocommit=autocommit,
+            connect_timeout=5,
+            fallback_application_name="perdure",
+            keepalives_idle=30,
+        )
+
+    @asynccontextmanager
+    async def transaction(self) -> AsyncIterator[AsyncSession]:
+        with _reporting_outages():
+            async with _session(self._writer) as session:
+                yield session
+                await session.commit()
+
+    @asynccontextmanager
+    async def snapshot(self) -> AsyncIterator[AsyncSession]:
+        """Several reads that all see the same moment."""
+        async with self.transaction() as session:
+            await session.execute(text("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY"))
+            yield session
+
+    @asynccontextmanager
+    async def statement(self) -> AsyncIterator[AsyncSession]:
+        """Statements that each stand alone."""
+        with _reporting_outages():
+            async with _session(self._reader) as session:
+                yield session
+
+    async def ping(self) -> None:
+        async with self.statement() as session:
+            await session.execute(text("SELECT 1"))
+
+    async def close_connections(self) -> None:
+        """The pools stay usable, and connect afresh."""
+        await self._writer.dispose()
+        await self._reader.dispose()
+
+    def _engine(self, pool_size: int, **options: Any) -> AsyncEngine:
+        return create_async_engine(
+            "postgresql+psycopg://",
+            async_creator=self.connect,
+            pool_size=pool_size,
+            max_overflow=0,
+            hide_parameters=True,
+            json_serializer=lambda value: clean_text(dump_json(value)),
+            **options,
+        )
+
+
+async def outlast_outage(operation: Callable[[], Awaitable[T]]) -> T:
+    """Repeat an idempotent operation until Postgres is back, for a result that must not be lost."""
+    while True:
+        try:
+            return await operation()
+        except DatabaseUnavailable:
+            await asyncio.sleep(0.5)
+
+
+def _session(engine: AsyncEngine) -> AsyncSession:
+    return AsyncSession(engine, expire_on_commit=False, autoflush=False)
+
+
+@contextmanager
+def _reporting_outages() -> Iterator[None]:
+    try:
+        yield
+    except (exc.OperationalError, exc.InterfaceError, exc.TimeoutError) as error:
+        cause = getattr(error, "orig", error)
+        # SQLSTATE class 54 is a statement that passes a limit; repeating it would never help.
+        if str(getattr(cause, "sqlstate", "")).startswith("54"):
+            raise
+        raise DatabaseUnavailable("The database is unavailable. Try again shortly.") from cause

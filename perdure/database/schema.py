@@ -1,0 +1,13 @@
+"""Every table, for whatever needs the whole schema: migrations are checked against it."""
+
+from sqlmodel import SQLModel
+
+from perdure.accounts.tables import ApiKey, Membership, Organization, User
+from perdure.events.tables import Event
+from perdure.jobs.attachments import Attachment
+from perdure.jobs.tables import Call, Job
+from perdure.orchestration.outbox import OutboxRow
+
+TABLES = (User, Organization, Membership, ApiKey, Job, Call, Attachment, Event, OutboxRow)
+
+metadata = SQLModel.metadata

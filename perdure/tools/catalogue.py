@@ -1,0 +1,120 @@
+"""Every tool by name: built in, from MCP servers, or declared in perdure.toml."""
+
+import asyncio
+import contextlib
+from collections import Counter
+from collections.abc import AsyncIterator, Collection, Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+import mcp_types
+
+from perdure.background import wait_for_flag
+from perdure.config import Config, ToolConfig
+from perdure.documents import clean_text
+from perdure.tools.builtin import BUILT_IN_TOOLS, LLM_GENERATE
+from perdure.tools.definitions import Target, Tool
+from perdure.tools.mcp_server import McpServer
+from perdure.wording import quote, suggest
+
+# How long after start-up a model call waits for slow servers, so as not to miss their tools.
+_GRACE_SECONDS = 10.0
+
+
+class Catalogue:
+    def __init__(self, config: Config) -> None:
+        self._overrides = config.tools
+        self.servers = {
+            name: McpServer(name, server, self._rebuild)
+            for name, server in config.mcp_servers.items()
+        }
+        self._tools: dict[str, Tool] = {}
+        self._qualified: dict[str, Tool] = {}
+        self._grace_ends = 0.0
+        self._rebuilt = asyncio.Event()
+        self._rebuild()
+
+    @contextlib.asynccontextmanager
+    async def connected(self) -> AsyncIterator[None]:
+        """Connect in the background: a server that is down delays nothing."""
+        self._grace_ends = asyncio.get_running_loop().time() + _GRACE_SECONDS
+        async with contextlib.AsyncExitStack() as connections:
+            for server in self.servers.values():
+                await connections.enter_async_context(server.connected())
+            yield
+
+    def find(self, name: str) -> Tool | None:
+        """`<server>_<tool>` always works, so a plan need not know whether the name clashes."""
+        return self._tools.get(name) or self._qualified.get(name)
+
+    def describe_missing(self, name: str) -> str:
+        down = [
+            f" The MCP server {quote(server.name)} is down: {server.problem}."
+            for server in self.servers.values()
+            if server.problem and not server.tools
+        ]
+        return f"There is no tool {quote(name)}.{suggest(name, self._tools)}{''.join(down)}"
+
+    async def wait_for(self, names: Collection[str]) -> None:
+        """Until all the names are known, or every server has had its first try."""
+        while any(self.find(name) is None for name in names) and self._is_starting():
+            await wait_for_flag(self._rebuilt, 0.1)
+
+    async def offered(self, patterns: Sequence[str]) -> list[Tool]:
+        """The tools for a model, in a fixed order so that its prompt stays cached."""
+        with contextlib.suppress(TimeoutError):
+            if patterns and self._is_starting():
+                async with asyncio.timeout_at(self._grace_ends):
+                    for server in self.servers.values():
+                        await server.tried.wait()
+        return [
+            tool
+            for name, tool in sorted(self._tools.items())
+            if name != LLM_GENERATE and any(fnmatchcase(name, pattern) for pattern in patterns)
+        ]
+
+    def _is_starting(self) -> bool:
+        return not all(server.tried.is_set() for server in self.servers.values())
+
+    def _rebuild(self) -> None:
+        remote = [
+            _from_mcp(server.name, tool)
+            for server in self.servers.values()
+            for tool in server.tools
+        ]
+        uses = Counter(tool.name for tool in (*BUILT_IN_TOOLS, *remote))
+        tools = {tool.name: self._override(tool, tool.name) for tool in BUILT_IN_TOOLS}
+        self._qualified = {}
+        for tool in remote:
+            qualified = f"{tool.server}_{tool.name}"
+            name = qualified if uses[tool.name] > 1 else tool.name
+            # Both spellings apply, so a clash that appears later cannot drop an approval.
+            named = replace(self._override(self._override(tool, tool.name), qualified), name=name)
+            tools.setdefault(name, named)
+            self._qualified[qualified] = named
+        for name, override in self._overrides.items():
+            if Target(override.target) is Target.CLIENT and name not in tools:
+                tools[name] = _apply(override, Tool(name, "", {"type": "object"}))
+        self._tools = tools
+        self._rebuilt.set()
+
+    def _override(self, tool: Tool, name: str) -> Tool:
+        return _apply(self._overrides[name], tool) if name in self._overrides else tool
+
+
+def _apply(override: ToolConfig, tool: Tool) -> Tool:
+    changes = override.model_dump(exclude_unset=True, exclude={"target"})
+    return replace(tool, **changes, target=Target(override.target))
+
+
+def _from_mcp(server: str, tool: mcp_types.Tool) -> Tool:
+    hints = tool.annotations or mcp_types.ToolAnnotations()
+    return Tool(
+        name=clean_text(tool.name),
+        description=clean_text(tool.description or ""),
+        input_schema=tool.input_schema,
+        destructive=hints.destructive_hint is True and not hints.read_only_hint,
+        retry_safe=bool(hints.read_only_hint or hints.idempotent_hint),
+        server=server,
+        remote_name=tool.name,
+    )

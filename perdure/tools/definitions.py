@@ -1,0 +1,46 @@
+"""What a tool is, and what comes of calling one."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from perdure.documents import JsonObject
+
+DEFAULT_TIMEOUT_SECONDS = 3600.0
+
+
+class Target(StrEnum):
+    SERVER = "server"
+    CLIENT = "client"
+
+
+@dataclass(frozen=True)
+class Tool:
+    name: str
+    description: str
+    input_schema: JsonObject
+    target: Target = Target.SERVER
+    approval: bool | None = None
+    """The operator's word. Unset, a destructive tool needs approval when a model asks for it."""
+    destructive: bool = False
+    retry_safe: bool = False
+    timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS
+    server: str | None = None
+    remote_name: str | None = None
+    """What its MCP server calls it."""
+
+    def needs_approval(self, *, chosen_by_model: bool) -> bool:
+        return self.destructive and chosen_by_model if self.approval is None else self.approval
+
+
+@dataclass(frozen=True)
+class ToolResult:
+    output: JsonObject | None = None
+    error: str | None = None
+    text: str | None = None
+    """What a model should read, where that is not the output as JSON."""
+    outcome_unknown: bool = False
+    """It was cut off, and may have taken effect."""
+
+
+class ConnectionLost(Exception):
+    """The tool's server went away after the call was sent."""
