@@ -1,0 +1,83 @@
+"""The Temporal worker, which runs jobs' workflows and activities. `perdure worker` starts one."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator
+from datetime import timedelta
+
+from temporalio.client import Client
+from temporalio.worker import Worker
+from temporalio.worker.workflow_sandbox import SandboxedWorkflowRunner, SandboxRestrictions
+
+from activities.bookkeeping import Bookkeeper
+from activities.calls import CallRunner
+from activities.models.generation import Generator
+from activities.models.registry import Models
+from activities.titles import TitleWriter
+from perdure.background import forever, running
+from perdure.jobs.text_writer import TextWriter
+from perdure.services import Services
+from workflows.job import JobWorkflow
+
+_MOST_ACTIVITIES = 500  # they wait on the network, and cost little each
+
+# These modules keep no state, so importing them anew for every workflow would only cost time.
+WORKFLOW_RUNNER = SandboxedWorkflowRunner(
+    restrictions=SandboxRestrictions.default.with_passthrough_modules("perdure", "workflows")
+)
+
+
+class JobWorker:
+    def __init__(self, services: Services) -> None:
+        self.is_polling = asyncio.Event()
+        self._services = services
+        self._models = Models()
+        self._text_writer = TextWriter(services.database, services.jobs.wakeups)
+        self._calls = CallRunner(services, Generator(services, self._models), self._text_writer)
+        self._temporal_worker: Worker | None = None
+
+    @contextlib.asynccontextmanager
+    async def running(self, hurry: asyncio.Event) -> AsyncIterator[None]:
+        """At the end of the block it drains, unless or until `hurry` is raised."""
+        async with (
+            self._text_writer.running(),
+            running(self._models.preload(self._services.agents.offered)),
+            running(forever("The worker", self._poll)),
+        ):
+            try:
+                yield
+            finally:
+                await self._drain(hurry)
+
+    async def _poll(self) -> None:
+        self._temporal_worker = self._build(await self._services.temporal.client())
+        self.is_polling.set()
+        await self._temporal_worker.run()
+        await asyncio.Future()  # shut down on purpose, so not to be started again
+
+    async def _drain(self, hurry: asyncio.Event) -> None:
+        worker = self._temporal_worker
+        stopping = [asyncio.create_task(worker.shutdown())] if worker else []
+        await self._calls.close(self._services.settings.drain_seconds, hurry)
+        if stopping:
+            await asyncio.wait(stopping, timeout=5)
+
+    def _build(self, client: Client) -> Worker:
+        settings, bookkeeper = self._services.settings, Bookkeeper(self._services)
+        return Worker(
+            client,
+            task_queue=settings.temporal_task_queue,
+            workflows=[JobWorkflow],
+            workflow_runner=WORKFLOW_RUNNER,
+            activities=[
+                self._calls.run_call,
+                TitleWriter(self._services, self._models).write_title,
+                bookkeeper.refresh,
+                bookkeeper.apply_operator_signal,
+            ],
+            max_concurrent_activities=_MOST_ACTIVITIES,
+            # How long a job waits for a dead worker that still has its workflow cached.
+            sticky_queue_schedule_to_start_timeout=timedelta(seconds=2),
+            max_heartbeat_throttle_interval=timedelta(seconds=2),
+            graceful_shutdown_timeout=timedelta(seconds=settings.drain_seconds + 5),
+        )

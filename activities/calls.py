@@ -1,0 +1,128 @@
+"""The activity that carries out a call. In Temporal it takes the name of the call's tool."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Sequence
+from functools import partial
+
+from temporalio import activity
+from temporalio.common import RawValue
+
+from activities.models.exchange import Exchange
+from activities.models.generation import Generator
+from activities.reports import report
+from activities.tools import run_tool
+from perdure.background import cancel_all, wait_for_flag
+from perdure.database.connection import DatabaseUnavailable, outlast_outage
+from perdure.jobs import execution
+from perdure.jobs.errors import JobNotFound
+from perdure.jobs.execution import Claim, Lost, Outcome
+from perdure.jobs.generations import Failure, Generation, Remedy
+from perdure.jobs.text_writer import TextStream, TextWriter
+from perdure.orchestration.contract import CallRef, JobView, Report
+from perdure.services import Services
+from perdure.tools.definitions import ToolResult
+from perdure.wording import root_cause
+
+logger = logging.getLogger(__name__)
+
+_HEARTBEAT_SECONDS = 2.0
+_LEASE_POLL_SECONDS = 0.5
+_HAND_OVER_SECONDS = 3.0
+
+
+class CallRunner:
+    """A call runs in a task of its own, which its activity only watches.
+
+    Temporal may time an activity out or abandon it while the worker is alive and well: through an
+    outage, say, or a continue-as-new. The call then runs on, and the next activity rejoins it, or
+    from another worker waits on its lease in Postgres. So a long tool runs once.
+    """
+
+    def __init__(self, services: Services, generator: Generator, text_writer: TextWriter) -> None:
+        self._services = services
+        self._store = services.jobs
+        self._generator = generator
+        self._text_writer = text_writer
+        self._tasks: dict[str, asyncio.Task[Report]] = {}
+        self._is_closing = False
+
+    @activity.defn(dynamic=True)
+    async def run_call(self, arguments: Sequence[RawValue]) -> Report:
+        ref: CallRef = activity.payload_converter().from_payload(arguments[0].payload, CallRef)
+        task = self._tasks.get(ref.call_id)
+        if task is None:
+            task = self._tasks[ref.call_id] = asyncio.create_task(report(self._carry_out(ref)))
+            task.add_done_callback(lambda _: self._tasks.pop(ref.call_id))
+        while not (await asyncio.wait([task], timeout=_HEARTBEAT_SECONDS))[0]:
+            activity.heartbeat()
+        return task.result()
+
+    async def close(self, seconds: float, hurry: asyncio.Event) -> None:
+        """Let calls finish for that long, then give up the rest so that others need not wait."""
+        if self._tasks:
+            finishing = asyncio.create_task(asyncio.wait(list(self._tasks.values())))
+            waits = [finishing, asyncio.create_task(hurry.wait())]
+            await asyncio.wait(waits, timeout=seconds, return_when=asyncio.FIRST_COMPLETED)
+            await cancel_all(waits)
+        self._is_closing = True
+        self._store.wakeups.publish(self._tasks)
+        if self._tasks:
+            await asyncio.wait(self._tasks.values(), timeout=_HAND_OVER_SECONDS)
+        await cancel_all(list(self._tasks.values()))
+
+    async def _carry_out(self, ref: CallRef) -> JobView:
+        with self._store.wakeups.subscribe(ref.call_id) as woken:
+            while (claim := await self._claim(ref)) is None:
+                await wait_for_flag(woken, _LEASE_POLL_SECONDS)
+            if isinstance(claim, JobView):
+                return claim
+            with self._text_writer.open(claim.call) as stream:
+                outcome = await self._work_while_held(claim, stream, woken)
+        settle = partial(execution.settle, self._store, claim, streamed=stream.text)
+        try:
+            return await outlast_outage(partial(settle, outcome))
+        except JobNotFound:
+            raise
+        except Exception as error:
+            # Left as it is, the call would look lost and be run again, to the same end.
+            return await outlast_outage(partial(settle, _internal_failure(claim, error)))
+
+    async def _claim(self, ref: CallRef) -> Claim | JobView | None:
+        if self._is_closing:
+            return await execution.refresh(self._store, ref.job_id)
+        return await outlast_outage(partial(execution.claim, self._store, ref))
+
+    async def _work_while_held(
+        self, claim: Claim, stream: TextStream, woken: asyncio.Event
+    ) -> Outcome:
+        exchange = Exchange()
+        work: asyncio.Task[Outcome] = asyncio.create_task(
+            self._generator.generate(claim, stream, exchange)
+            if claim.call.spec.generation
+            else run_tool(self._services, claim.call, stream)
+        )
+        work.add_done_callback(lambda _: woken.set())
+        try:
+            while not self._is_closing:
+                await wait_for_flag(woken, execution.RENEW_SECONDS)
+                # Through an outage the work goes on: nobody else can take the call either.
+                with contextlib.suppress(DatabaseUnavailable):
+                    if work.done() or not await execution.renew(self._store, claim):
+                        break
+        finally:
+            await cancel_all([work])
+        if work.cancelled():
+            return Lost("the worker that ran it was shut down", exchange.usage())
+        if error := work.exception():
+            return _internal_failure(claim, error)
+        return work.result()
+
+
+def _internal_failure(claim: Claim, error: BaseException) -> Outcome:
+    logger.error("Call %s of job %s went wrong.", claim.call.id, claim.job.id, exc_info=error)
+    reason = f"Perdure could not handle this call: {root_cause(error)}"
+    if claim.call.spec.generation:
+        return Generation(Failure(reason, Remedy.NONE))
+    return ToolResult(error=reason, outcome_unknown=not execution.is_retry_safe(claim.call))

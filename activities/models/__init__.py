@@ -1,0 +1,1 @@
+"""Asking a model. Only this package knows Pydantic AI and the providers."""

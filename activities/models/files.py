@@ -1,0 +1,83 @@
+"""The files of a conversation's messages, as content for a model."""
+
+import asyncio
+import mimetypes
+from collections.abc import Sequence
+from urllib.parse import urlsplit
+
+from pydantic_ai.messages import BinaryContent, UserContent
+
+from activities.models.messages import Files
+from perdure.errors import InvalidInput, PerdureError
+from perdure.jobs.attachments import Attachment, keep_attachment, read_attachments
+from perdure.jobs.transcript import Turn, UserTurn
+from perdure.services import Services
+from perdure.url_guard import Fetched
+from perdure.wording import quote
+
+_SIGNATURES = {
+    b"\x89PNG": "image/png",
+    b"\xff\xd8\xff": "image/jpeg",
+    b"GIF8": "image/gif",
+    b"%PDF-": "application/pdf",
+}
+_BINARY = {*_SIGNATURES.values(), "image/webp", "audio/mpeg", "audio/wav"}
+_TEXT_ENDINGS = ("json", "xml", "yaml", "toml", "javascript")
+_PLAIN_TEXT = "text/plain"
+
+
+async def load_files(services: Services, job_id: str, turns: Sequence[Turn]) -> Files:
+    """A bad file fails the turn that it came with. In later turns the model is told of it."""
+    with_files = [turn for turn in turns if isinstance(turn, UserTurn) and turn.file_urls]
+    if not with_files:
+        return {}
+    kept = await read_attachments(services.database, job_id)
+
+    async def load(turn: UserTurn, index: int, url: str) -> UserContent:
+        attachment = kept.get((turn.call_id, index))
+        if attachment is None:
+            attachment = Attachment(job_id=job_id, call_id=turn.call_id, index=index)
+            try:
+                attachment.media_type, attachment.content = _usable(
+                    url, await services.url_guard.fetch(url)
+                )
+            except PerdureError as error:
+                attachment.error = f"The file {quote(url)} cannot be used. {error}"
+                if turn is turns[-1]:
+                    raise InvalidInput(attachment.error) from None
+            await keep_attachment(services.database, attachment)
+        if attachment.content is None or attachment.media_type is None:
+            return f"[{attachment.error}]"
+        if attachment.media_type == _PLAIN_TEXT:
+            return f"The file {quote(url)}:\n\n{attachment.content.decode()}"
+        return BinaryContent(attachment.content, media_type=attachment.media_type)
+
+    return {
+        turn.call_id: await asyncio.gather(
+            *(load(turn, *file) for file in enumerate(turn.file_urls))
+        )
+        for turn in with_files
+    }
+
+
+def _usable(url: str, file: Fetched) -> tuple[str, bytes]:
+    if file.status != 200:
+        raise InvalidInput(f"Its server answered {file.status}.")
+    media_type = _media_type(url, file)
+    if media_type in _BINARY:
+        return media_type, file.body
+    if media_type.startswith("text/") or media_type.endswith(_TEXT_ENDINGS):
+        return _PLAIN_TEXT, file.text.encode("utf-8", "replace")
+    raise InvalidInput(f"It is {media_type}, and models take images, PDFs, MP3, WAV and text.")
+
+
+def _media_type(url: str, file: Fetched) -> str:
+    # The content comes first: object stores often label everything as bytes.
+    for signature, media_type in _SIGNATURES.items():
+        if file.body.startswith(signature):
+            return media_type
+    if file.body.startswith(b"RIFF") and file.body[8:12] in (b"WEBP", b"WAVE"):
+        return "image/webp" if file.body[8:12] == b"WEBP" else "audio/wav"
+    if file.media_type and not file.media_type.endswith("octet-stream"):
+        return file.media_type
+    return mimetypes.guess_type(urlsplit(url).path)[0] or "application/octet-stream"

@@ -1,0 +1,106 @@
+"""The `llm_generate` call: a conversation's next reply, a plan's step, or a summary."""
+
+import asyncio
+import logging
+from dataclasses import dataclass, field
+
+from pydantic_ai.models import Model
+
+from activities.models.exchange import Exchange, StreamBroke
+from activities.models.failures import classify
+from activities.models.files import load_files
+from activities.models.messages import Files, build_messages, define
+from activities.models.registry import Models
+from activities.models.replies import read_reply
+from perdure.agents import Agent
+from perdure.database.connection import outlast_outage
+from perdure.documents import dump_json
+from perdure.jobs.excerpts import cut_middle
+from perdure.jobs.execution import Claim
+from perdure.jobs.generations import Failure, Generation, Remedy, Reply, agent_of, spec_of
+from perdure.jobs.specs import Purpose
+from perdure.jobs.text_writer import TextStream
+from perdure.jobs.transcript import Summary, Turn, UserTurn, read_transcript
+from perdure.services import Services
+from perdure.tools.definitions import Tool
+
+logger = logging.getLogger(__name__)
+
+_FULL_SHARE_OF_WINDOW = 0.8
+_ASSUMED_WINDOW = 32_000
+
+_SUMMARISE = (
+    "You are given the transcript of a conversation between a user and an assistant with tools. "
+    "The assistant will carry on with nothing but your summary of it. Keep the user's goals and "
+    "wishes, what has been decided and done, the names, ids and figures that may be needed again, "
+    "and what is still to do. Reply with the summary alone."
+)
+
+
+@dataclass(frozen=True)
+class _Prompt:
+    turns: list[Turn]
+    instructions: str | None
+    tools: list[Tool] = field(default_factory=list)
+    files: Files = field(default_factory=dict)
+
+
+class Generator:
+    def __init__(self, services: Services, models: Models) -> None:
+        self._services = services
+        self._models = models
+
+    async def generate(self, claim: Claim, stream: TextStream, exchange: Exchange) -> Generation:
+        call, agent = claim.call, agent_of(claim.job, claim.call)
+        name, purpose = str(call.model), spec_of(call).purpose
+        can_shrink = False
+        outcome: Reply | Failure
+        try:
+            model = await self._models.get(name, agent)
+            prompt = await outlast_outage(lambda: self._prompt(claim, agent, model))
+            can_shrink = sum(not isinstance(turn, Summary) for turn in prompt.turns) > 1
+            async with asyncio.timeout(call.spec.timeout_seconds):
+                response = await exchange.run(
+                    model,
+                    build_messages(prompt.turns, prompt.files, name, prompt.instructions),
+                    # Clients show `partial` as the assistant's words, which a summary is not.
+                    (lambda _: None) if purpose is Purpose.SUMMARY else stream.write,
+                    tools=[define(tool) for tool in prompt.tools],
+                    max_output_tokens=agent.max_output_tokens,
+                    cache=purpose is Purpose.REPLY,
+                )
+            outcome = read_reply(response, prompt.tools, _full_at(agent, model))
+            if not outcome.text.strip() and not outcome.tool_calls:
+                if outcome.finish_reason == "content_filter":
+                    outcome = Failure(f"{name} declined to answer.", Remedy.NONE)
+                elif purpose is Purpose.SUMMARY:
+                    raise StreamBroke("the summary is empty")
+        except Exception as error:
+            logger.debug("A model call failed.", exc_info=True)
+            outcome = classify(error, name, can_shrink=can_shrink)
+        return Generation(outcome, exchange.usage())
+
+    async def _prompt(self, claim: Claim, agent: Agent, model: Model) -> _Prompt:
+        job, call = claim.job, claim.call
+        match spec_of(call).purpose:
+            case Purpose.STEP:
+                text = call.input["prompt"]
+                if (context := call.input.get("context")) is not None:
+                    text += "\n\n" + (context if isinstance(context, str) else dump_json(context))
+                return _Prompt([UserTurn(call.id, text)], agent.instructions)
+            case Purpose.SUMMARY:
+                # Two characters a token fit the window even where text is dense.
+                room = 2 * (model.context_window or agent.continue_at_tokens or _ASSUMED_WINDOW)
+                text = cut_middle(job.inherited_context or "", room)
+                return _Prompt([UserTurn(call.id, text)], _SUMMARISE)
+            case Purpose.REPLY:
+                async with self._services.database.statement() as session:
+                    turns = await read_transcript(session, job.id)
+                tools = await self._services.catalogue.offered(agent.tools)
+                files = await load_files(self._services, job.id, turns)
+                return _Prompt(turns, agent.instructions, tools, files)
+
+
+def _full_at(agent: Agent, model: Model) -> int | None:
+    window = model.context_window
+    return agent.continue_at_tokens or (window and int(window * _FULL_SHARE_OF_WINDOW))

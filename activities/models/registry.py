@@ -1,0 +1,59 @@
+"""One client per model, made on first use and kept, with its connections."""
+
+import asyncio
+import contextlib
+from collections.abc import Iterable
+
+from pydantic_ai.exceptions import UserError
+from pydantic_ai.messages import ModelResponse
+from pydantic_ai.models import Model, infer_model
+from pydantic_ai.usage import RequestUsage
+
+from perdure.agents import DEFAULT, PROVIDER_KEYS, Agent, provider_of
+from perdure.errors import Unavailable
+
+
+class ModelNotSetUp(Unavailable):
+    pass
+
+
+class Models:
+    def __init__(self) -> None:
+        self._models: dict[str, Model] = {}
+        self._loading = asyncio.Lock()
+
+    async def get(self, name: str, agent: Agent) -> Model:
+        if name not in self._models:
+            async with self._loading:
+                try:
+                    # In a thread, because a provider's SDK takes seconds to import.
+                    self._models[name] = self._models.get(name) or await asyncio.to_thread(
+                        _load, name
+                    )
+                except (UserError, ImportError, ValueError) as error:
+                    raise ModelNotSetUp(_what_to_do(name, agent, error)) from None
+        return self._models[name]
+
+    async def preload(self, agents: Iterable[Agent]) -> None:
+        """So that the first job does not pay for the imports."""
+        for agent in agents:
+            with contextlib.suppress(ModelNotSetUp):
+                await self.get(agent.model, agent)
+
+
+def _load(name: str) -> Model:
+    model = infer_model(name)
+    with contextlib.suppress(LookupError, ValueError):
+        usage = RequestUsage(input_tokens=1)
+        ModelResponse([], usage=usage, model_name=model.model_name).cost()  # reads the price list
+    return model
+
+
+def _what_to_do(name: str, agent: Agent, error: Exception) -> str:
+    variables = PROVIDER_KEYS.get(provider_of(name))
+    if variables is None or not isinstance(error, UserError):
+        return f"The model {name} cannot be used: {error}"
+    if agent.id == DEFAULT and agent.title_model:
+        every = ", ".join(dict.fromkeys(keys[0] for keys in PROVIDER_KEYS.values()))
+        return f"No model key is set. Give the server one of {every}, or an agent in perdure.toml."
+    return f"The model {name} needs a key. Set {' or '.join(variables)} for the server."

@@ -1,0 +1,74 @@
+"""From a model's response to what the job records: its text, and checked tool calls."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pydantic_ai.messages import (
+    ModelResponse,
+    ModelResponsePart,
+    TextPart,
+    ThinkingPart,
+    ToolCallPart,
+)
+
+from activities.models.messages import store_response, wire_name
+from perdure.documents import JsonObject, clean_json, clean_text, parse_json
+from perdure.errors import InvalidInput
+from perdure.jobs.generations import Reply, RequestedCall
+from perdure.jobs.specs import CallSpec
+from perdure.tools.definitions import Tool
+from perdure.tools.schemas import find_problem
+from perdure.wording import quote, shorten, suggest
+
+_ARGUMENTS = "The tool's input"
+
+
+def read_reply(response: ModelResponse, offered: Sequence[Tool], full_at: int | None) -> Reply:
+    """`full_at` is the number of tokens at which the conversation should move to a child job."""
+    tools = {wire_name(tool.name): tool for tool in offered}
+    parts: list[ModelResponsePart] = []
+    requested: list[RequestedCall] = []
+    for part in response.parts:
+        if isinstance(part, ToolCallPart):
+            requested.append(_check(part, tools))
+            # Always stored as an object, or the provider would refuse its own words.
+            asked: ToolCallPart = part
+            parts.append(replace(asked, args=requested[-1].input))
+        elif isinstance(part, TextPart | ThinkingPart):
+            parts.append(replace(part, content=clean_text(part.content)))
+        else:
+            parts.append(part)
+    return Reply(
+        text="".join(part.content for part in parts if isinstance(part, TextPart)),
+        tool_calls=requested,
+        response=store_response(replace(response, parts=parts)),
+        finish_reason=response.finish_reason,
+        context_is_full=full_at is not None and response.usage.total_tokens >= full_at,
+    )
+
+
+def _check(asked: ToolCallPart, tools: dict[str, Tool]) -> RequestedCall:
+    tool = tools.get(asked.tool_name)
+    name = tool.name if tool else shorten(clean_text(asked.tool_name), 200)
+    try:
+        arguments = _arguments(asked)
+    except InvalidInput as error:
+        raw = asked.args if isinstance(asked.args, str) else json.dumps(asked.args)
+        return RequestedCall(name, {"unreadable": clean_text(raw)}, problem=str(error))
+    if tool is None:
+        return RequestedCall(
+            name, arguments, problem=f"There is no tool {quote(name)}.{suggest(name, tools)}"
+        )
+    problem = find_problem(tool.input_schema, arguments)
+    return RequestedCall(name, arguments, CallSpec.of(tool, chosen_by_model=True), problem)
+
+
+def _arguments(asked: ToolCallPart) -> JsonObject:
+    given = asked.args or {}
+    arguments = (
+        parse_json(given, _ARGUMENTS) if isinstance(given, str) else clean_json(given, _ARGUMENTS)
+    )
+    if not isinstance(arguments, dict):
+        raise InvalidInput(f"{_ARGUMENTS} must be a JSON object.")
+    return arguments

@@ -1,0 +1,60 @@
+"""Having a model name a conversation. It runs beside the job, and can neither delay nor fail it."""
+
+import asyncio
+import logging
+
+from temporalio import activity
+
+from activities.models.exchange import Exchange
+from activities.models.messages import build_messages
+from activities.models.registry import Models
+from activities.reports import report
+from perdure.jobs.excerpts import cut_middle
+from perdure.jobs.reading import read_opening
+from perdure.jobs.titles import settle_title
+from perdure.jobs.transcript import UserTurn
+from perdure.orchestration.contract import TITLE_ACTIVITY, JobView, Report
+from perdure.services import Services
+from perdure.wording import root_cause
+
+logger = logging.getLogger(__name__)
+
+_INSTRUCTIONS = (
+    "Write a title of at most six words for a conversation that starts with the message below, in "
+    "the message's language. Reply with the title alone, and do not answer the message."
+)
+_OPENING_CHARS = 2_000
+_OUTPUT_TOKENS = 500  # leaves room for a model that thinks first
+_TIMEOUT_SECONDS = 20
+
+
+class TitleWriter:
+    def __init__(self, services: Services, models: Models) -> None:
+        self._services = services
+        self._models = models
+
+    @activity.defn(name=TITLE_ACTIVITY)
+    async def write_title(self, job_id: str) -> Report:
+        return await report(self._write(job_id))
+
+    async def _write(self, job_id: str) -> JobView:
+        job, opening = await read_opening(self._services.database, job_id)
+        exchange, chunks = Exchange(), list[str]()
+        if job.agent and opening.strip() and not job.title_is_final:
+            name = job.agent.title_model or job.agent.model
+            turn = UserTurn("", cut_middle(opening, _OPENING_CHARS))
+            try:
+                async with asyncio.timeout(_TIMEOUT_SECONDS):
+                    await exchange.run(
+                        await self._models.get(name, job.agent),
+                        build_messages([turn], {}, name, _INSTRUCTIONS),
+                        chunks.append,
+                        max_output_tokens=_OUTPUT_TOKENS,
+                    )
+            except Exception as error:
+                logger.info("Job %s keeps its provisional title: %s", job_id, root_cause(error))
+                chunks.clear()
+        usage = exchange.usage()
+        return await settle_title(
+            self._services.jobs, job_id, "".join(chunks), usage.cost if usage else None
+        )

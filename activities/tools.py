@@ -1,0 +1,87 @@
+"""Running a tool on the server."""
+
+import asyncio
+
+import mcp_types
+from mcp.shared.exceptions import MCPError
+
+from activities.http_request import http_request
+from perdure.documents import JsonObject, clean_json, clean_text, dump_json
+from perdure.errors import PerdureError, Unavailable
+from perdure.jobs.execution import Lost, is_retry_safe, unknown_outcome
+from perdure.jobs.tables import Call
+from perdure.jobs.text_writer import TextStream
+from perdure.services import Services
+from perdure.tools.definitions import ConnectionLost, ToolResult
+from perdure.wording import quote
+
+
+async def run_tool(services: Services, call: Call, stream: TextStream) -> ToolResult | Lost:
+    """A tool's own error is a result like any other: the model reads it, and nothing retries it."""
+    seconds = call.spec.timeout_seconds
+    try:
+        async with asyncio.timeout(seconds):
+            if call.spec.server is None:
+                return await http_request(services.url_guard, call.input, call.id, seconds + 1)
+            return await _call_mcp(services, call, stream)
+    except TimeoutError:
+        cause = f"it did not finish within {seconds:g} seconds"
+        return (
+            ToolResult(error=f"Timed out: {cause}.")
+            if is_retry_safe(call)
+            else unknown_outcome(cause)
+        )
+    except ConnectionLost as error:
+        return Lost(str(error))
+    except (PerdureError, MCPError) as error:
+        return ToolResult(error=clean_text(str(error)))
+
+
+async def _call_mcp(services: Services, call: Call, stream: TextStream) -> ToolResult:
+    server = services.catalogue.servers.get(str(call.spec.server))
+    if server is None:
+        raise Unavailable(f"The MCP server {quote(call.spec.server)} is no longer configured.")
+
+    async def show_progress(progress: float, total: float | None, message: str | None) -> None:
+        if message:
+            stream.write(message + "\n")
+
+    answer = await server.call(
+        str(call.spec.remote_name),
+        call.input,
+        key=call.id,
+        retry_safe=is_retry_safe(call),
+        progress=show_progress,
+    )
+    return _result_of(answer)
+
+
+def _result_of(answer: mcp_types.CallToolResult) -> ToolResult:
+    texts, attachments = [], []
+    for block in answer.content:
+        if isinstance(block, mcp_types.TextContent):
+            texts.append(block.text)
+        elif isinstance(
+            resource := getattr(block, "resource", None), mcp_types.TextResourceContents
+        ):
+            texts.append(resource.text)
+        else:
+            attachments.append(block.model_dump(mode="json", by_alias=True, exclude_none=True))
+    text = clean_text("\n".join(texts))
+
+    structured = answer.structured_content
+    if not isinstance(structured, dict | None):
+        structured = {"result": structured}
+    output: JsonObject = {"content": text} | ({"attachments": attachments} if attachments else {})
+    output = clean_json(output | (structured or {}), "The tool's result")
+
+    if answer.is_error:
+        return ToolResult(output, error=text or "The tool failed.", text=text)
+    described = [
+        f"[{block['type']} {block.get('uri') or block.get('mimeType', '')}]"
+        for block in attachments
+    ]
+    for_model = "\n".join(
+        filter(None, [text or (structured and dump_json(structured)), *described])
+    )
+    return ToolResult(output, text=for_model or "The tool finished with no output.")

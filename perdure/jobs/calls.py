@@ -1,0 +1,100 @@
+"""A call's own life: from pending to whoever carries it out, and from there to its result."""
+
+from datetime import timedelta
+
+from perdure.documents import JsonObject, dump_json
+from perdure.jobs.change import JobChange
+from perdure.jobs.excerpts import cut_middle
+from perdure.jobs.specs import CallSpec, InputMode
+from perdure.jobs.states import CallStatus, WaitingFor
+from perdure.jobs.tables import Call
+from perdure.tools.builtin import NOTIFY_USER, PROMPT_USER, SLEEP
+from perdure.tools.definitions import Target, ToolResult
+
+MAX_EXCERPT_CHARS = 32_000
+MAX_ERROR_CHARS = 4_000
+
+
+def can_start(call: Call) -> bool:
+    is_held = call.blockers > 0 or call.due_at is not None or call.is_message
+    return call.status is CallStatus.PENDING and not is_held
+
+
+def start(change: JobChange, call: Call) -> None:
+    """Only models and real tools cost a worker's time. The rest is done here, with the change."""
+    if call.spec.approval and call.decision is None and not change.job.auto_approve:
+        change.move(call, CallStatus.WAITING, WaitingFor.APPROVAL)
+    elif call.spec.target is Target.CLIENT:
+        call.started_at = change.now
+        change.move(call, CallStatus.WAITING, WaitingFor.CLIENT)
+    elif call.tool == PROMPT_USER:
+        call.started_at = change.now
+        change.move(call, CallStatus.WAITING, WaitingFor.QUESTION)
+    elif call.tool == NOTIFY_USER:
+        finish(change, call, ToolResult(output=call.input, text="Shown to the user."))
+    elif call.tool == SLEEP:
+        call.started_at = change.now
+        change.move(call, CallStatus.RUNNING)
+        call.due_at = change.now + timedelta(seconds=call.input["seconds"])
+    else:
+        change.move(call, CallStatus.READY)
+
+
+def apply_deadlines(change: JobChange) -> None:
+    """End the sleeps and backoffs whose time has come. Safe to call at any moment."""
+    for call in change.open_calls():
+        if call.due_at is None or call.due_at > change.now:
+            continue
+        if call.status is CallStatus.RUNNING:
+            finish(change, call, ToolResult(output={"seconds": call.input["seconds"]}))
+        else:
+            call.due_at = None
+
+
+def finish(change: JobChange, call: Call, result: ToolResult) -> None:
+    call.output = result.output
+    call.error = None if result.error is None else cut_middle(result.error, MAX_ERROR_CHARS)
+    call.outcome_unknown = result.outcome_unknown
+    if call.spec.requested:
+        text = result.text or result.error or dump_json(result.output)
+        call.excerpt = cut_middle(text, MAX_EXCERPT_CHARS)
+    _end(change, call, CallStatus.COMPLETED if result.error is None else CallStatus.FAILED)
+
+
+def cancel(change: JobChange, call: Call, reason: str) -> None:
+    call.error = cut_middle(reason, MAX_ERROR_CHARS)
+    if call.spec.requested:
+        begun = call.status is CallStatus.RUNNING or call.waiting_for is WaitingFor.CLIENT
+        call.excerpt = call.error + (" It had begun, and may have had an effect." if begun else "")
+    _end(change, call, CallStatus.CANCELLED)
+
+
+def reset(change: JobChange, call: Call) -> None:
+    """For an explicit retry. The id stays, so a tool sees the same idempotency key."""
+    change.move(call, CallStatus.PENDING)
+    call.output = call.error = call.excerpt = None
+    call.started_at = call.completed_at = call.duration_ms = None
+    call.outcome_unknown, call.losses = False, 0
+    if call.decision and not call.decision.approved:
+        call.decision = None
+
+
+def message_content(content: str, file_urls: list[str]) -> JsonObject:
+    return {"content": content} | ({"file_urls": file_urls} if file_urls else {})
+
+
+def add_message(change: JobChange, content: JsonObject, mode: InputMode) -> Call:
+    """A user's message. It stays pending until it takes its place in the transcript."""
+    return change.add_call(PROMPT_USER, {}, CallSpec(message_mode=mode), output=content)
+
+
+def add_notice(change: JobChange, content: str, **extra: str) -> None:
+    """Text for the user to read."""
+    call = change.add_call(NOTIFY_USER, {"content": content}, CallSpec())
+    finish(change, call, ToolResult(output={"content": content, **extra}))
+
+
+def _end(change: JobChange, call: Call, status: CallStatus) -> None:
+    if call.started_at and call.duration_ms is None:
+        call.duration_ms = (change.now - call.started_at) // timedelta(milliseconds=1)
+    change.move(call, status)

@@ -1,0 +1,170 @@
+"""One change to one job, made under its row lock. Nothing else alters a job or a call's status."""
+
+from collections import deque
+from datetime import datetime, timedelta
+from typing import Any
+
+from sqlalchemy import ColumnElement, and_, or_
+from sqlalchemy.ext.asyncio import AsyncSession
+from sqlmodel import col, select
+
+from perdure.clock import now
+from perdure.documents import JsonObject
+from perdure.events.tables import EventType
+from perdure.jobs.errors import CallNotFound
+from perdure.jobs.records import CallRecord, make_call_id
+from perdure.jobs.specs import CallSpec
+from perdure.jobs.states import CALL_MOVES, JOB_MOVES, CallStatus, JobState, WaitingFor
+from perdure.jobs.tables import Call, Job
+from perdure.orchestration.contract import MAX_CONCURRENT_CALLS
+
+TICK = timedelta(microseconds=1)
+
+
+class IllegalMove(RuntimeError):
+    """A bug: the tables in `states` do not allow it."""
+
+
+class JobChange:
+    def __init__(self, session: AsyncSession, job: Job, *, is_new: bool = False) -> None:
+        self.session = session
+        self.job = job
+        self.is_new = is_new
+        self.now: datetime = max(now(), job.last_event_at + TICK)
+        self.calls: dict[str, Call] = {}
+        """The calls in play, and whichever others have been loaded."""
+        self.just_finished: deque[Call] = deque()
+        self.ending: tuple[JobState, str | None] | None = None
+        """How the job ends if nothing is left to do, where that is not the kind's to decide."""
+        self.interrupted: list[str] = []
+        """Calls taken away from a worker, which must be told."""
+        self.children: list[JobChange] = []
+        self.touched: dict[str, Call] = {}
+        self._notes: list[tuple[EventType, JsonObject | None, str | None, str | None]] = []
+        self._state_changed = is_new
+
+    async def load_calls_in_play(self, also: str | None = None) -> None:
+        """Not every open call, so that a step of a large plan costs little more than any other."""
+        first_ready = (
+            select(Call.id)
+            .where(Call.job_id == self.job.id, Call.status == CallStatus.READY)
+            .order_by(col(Call.position))
+            .limit(2 * MAX_CONCURRENT_CALLS)
+        )
+        unblocked = and_(
+            col(Call.status).in_([CallStatus.PENDING, CallStatus.RUNNING, CallStatus.WAITING]),
+            col(Call.blockers) == 0,
+        )
+        await self.load(or_(unblocked, col(Call.id).in_(first_ready), col(Call.id) == (also or "")))
+
+    async def load(self, *conditions: ColumnElement[bool]) -> list[Call]:
+        """The job's calls that meet the conditions, with this change's edits taken into account."""
+        await self.flush()
+        found = select(Call).where(Call.job_id == self.job.id, *conditions)
+        calls = list(await self.session.scalars(found.order_by(col(Call.position))))
+        self.calls.update((call.id, call) for call in calls)
+        return calls
+
+    async def flush(self) -> None:
+        if self.is_new:
+            self.session.add(self.job)
+            await self.session.flush([self.job])  # its calls refer to it
+        self.session.add_all(self.touched.values())
+        await self.session.flush()
+
+    def call(self, call_id: str) -> Call:
+        if call_id not in self.calls:
+            raise CallNotFound(call_id)
+        return self.calls[call_id]
+
+    def open_calls(self) -> list[Call]:
+        calls = (call for call in self.calls.values() if not call.status.is_finished)
+        return sorted(calls, key=lambda call: call.position)
+
+    def add_call(self, tool: str, tool_input: JsonObject, spec: CallSpec, **fields: Any) -> Call:
+        self.job.last_position += 1
+        call = Call(
+            job_id=self.job.id,
+            id=make_call_id(self.job.id, self.job.last_position, self.now),
+            position=self.job.last_position,
+            tool=tool,
+            input=tool_input,
+            spec=spec,
+            created_at=self.now,
+            updated_at=self.now,
+            **fields,
+        )
+        self.calls[call.id] = self.touched[call.id] = call
+        return call
+
+    def send_to_back(self, call: Call) -> None:
+        if call.position != self.job.last_position:
+            self.job.last_position += 1
+            call.position = self.job.last_position
+            self.touch(call)
+
+    def touch(self, call: Call) -> None:
+        call.updated_at = self.now
+        self.touched[call.id] = call
+
+    def move(self, call: Call, status: CallStatus, waiting_for: WaitingFor | None = None) -> None:
+        if status not in CALL_MOVES[call.status]:
+            raise IllegalMove(f"A call cannot go from {call.status} to {status}.")
+        if status is CallStatus.CANCELLED and call.lease_until is not None:
+            self.interrupted.append(call.id)
+        call.status, call.waiting_for = status, waiting_for
+        call.lease_until = call.due_at = None
+        if status.is_finished:
+            call.completed_at = self.now
+            self.just_finished.append(call)
+        self.touch(call)
+
+    def set_state(
+        self, state: JobState, waiting_for: WaitingFor | None = None, error: str | None = None
+    ) -> None:
+        job = self.job
+        if (state, waiting_for, error) == (job.state, job.waiting_for, job.error):
+            return
+        if state is not job.state and state not in JOB_MOVES[job.state]:
+            raise IllegalMove(f"A job cannot go from {job.state} to {state}.")
+        job.state, job.waiting_for, job.error = state, waiting_for, error
+        job.completed_at = self.now if state.has_ended else None
+        self._state_changed = True
+
+    def reopen(self) -> None:
+        if self.job.state.has_ended:
+            self.set_state(JobState.READY)
+
+    def note(
+        self,
+        kind: EventType,
+        data: JsonObject | None = None,
+        *,
+        call: Call | None = None,
+        text: str | None = None,
+    ) -> None:
+        self._notes.append((kind, data, call.id if call else None, text))
+
+    def number_events(self) -> list[dict[str, Any]]:
+        """The rows that tell of this change: its notes, each call it touched, then the state."""
+        job = self.job
+        for call in self.touched.values():
+            record = CallRecord.of(call).model_dump(mode="json", exclude_defaults=True)
+            self.note(EventType.CALL, record, call=call)
+        # A stream ends at a resting state, which must therefore follow the calls that led to it.
+        announce = self._state_changed or (job.state.is_at_rest and bool(self.touched))
+        if announce:
+            state = {"state": job.state, "waiting_for": job.waiting_for, "error": job.error}
+            self.note(EventType.STATE, state)
+        rows = [
+            {"job_id": job.id, "org_id": job.org_id, "seq": job.last_seq + index + 1}
+            | {"type": kind, "data": data, "call_id": call_id, "text": text}
+            | {"at": self.now + index * TICK}
+            for index, (kind, data, call_id, text) in enumerate(self._notes)
+        ]
+        if rows:
+            job.last_seq += len(rows)
+            job.updated_at = job.last_event_at = self.now + (len(rows) - 1) * TICK
+        if announce:
+            job.state_seq = job.last_seq
+        return rows

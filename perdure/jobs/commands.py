@@ -1,0 +1,163 @@
+"""What a person or a client can do to a job that exists.
+
+Each is a function of a `JobChange`, so the API and an operator's Temporal signal share it.
+"""
+
+import asyncio
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+from sqlmodel import col
+
+from perdure.agents import Agents
+from perdure.documents import JsonObject
+from perdure.errors import InvalidInput, InvalidState
+from perdure.jobs import calls, continuation, conversations, plans
+from perdure.jobs.change import JobChange
+from perdure.jobs.errors import AlreadyDecided, CallNotWaiting, JobContinued
+from perdure.jobs.specs import InputMode
+from perdure.jobs.states import CallStatus, JobKind, JobState, WaitingFor
+from perdure.jobs.tables import Call, Decision
+from perdure.services import Services
+from perdure.tools.definitions import ToolResult
+
+MAX_FILES = 50
+
+FileUrls = Annotated[list[Annotated[str, Field(max_length=8_000)]], Field(max_length=MAX_FILES)]
+
+_IS_OPEN = col(Call.status).in_([status for status in CallStatus if not status.is_finished])
+
+
+class ClientResult(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    output: JsonObject | None = None
+    """Default: `{"result": "completed"}`."""
+    error: str | None = None
+    """If present, the call has failed."""
+    duration_ms: Annotated[float, Field(ge=0, le=1e15)] | None = None
+
+
+async def check_message(services: Services, text: str, file_urls: list[str]) -> JsonObject:
+    """Done before the job is locked, since it looks up host names."""
+    if not text.strip() and not file_urls:
+        raise InvalidInput("content: Give a message, or else `file_urls`.")
+    try:
+        await asyncio.gather(*map(services.url_guard.check, file_urls))
+    except InvalidInput as error:
+        raise InvalidInput(f"file_urls: {error}") from None
+    return calls.message_content(text, file_urls)
+
+
+async def send_input(
+    change: JobChange, agents: Agents, content: JsonObject, mode: InputMode
+) -> None:
+    """Answers the oldest open question, whatever the mode. Otherwise it is a new message."""
+    _refuse_if_continued(change)
+    questions = [call for call in change.open_calls() if call.waiting_for is WaitingFor.QUESTION]
+    if questions:
+        text = content["content"] or "The user answered with files."
+        calls.finish(change, questions[0], ToolResult(output=content, text=text))
+        change.job.turns = 0
+    elif change.job.kind is JobKind.PLAN:
+        await plans.rerun(change)
+        change.move(calls.add_message(change, content, mode), CallStatus.COMPLETED)
+    else:
+        if mode is InputMode.REPLACE:
+            await change.load(_IS_OPEN)
+            conversations.abandon_turn(change, "Cancelled by a new message from the user.")
+        _take_up_agent(change, agents)
+        calls.add_message(change, content, mode)
+        change.reopen()
+
+
+async def stop(change: JobChange) -> int | None:
+    """The number of calls cancelled, or None if the job had already ended."""
+    if change.job.state.has_ended:
+        return None
+    open_calls = await change.load(_IS_OPEN)
+    for call in open_calls:
+        calls.cancel(change, call, "Stopped by the user.")
+    change.ending = JobState.CANCELLED, None
+    return len(open_calls)
+
+
+def decide(change: JobChange, call_id: str, *, approved: bool, by: str, reason: str | None) -> None:
+    call = change.call(call_id)
+    if call.decision is not None:
+        verdict = "approved" if call.decision.approved else "rejected"
+        raise AlreadyDecided(f"The call has already been {verdict}.")
+    _require_waiting(call, WaitingFor.APPROVAL, "approval")
+    call.decision = Decision(approved=approved, by=by, at=change.now, reason=reason)
+    if approved:
+        change.move(call, CallStatus.PENDING)
+    else:
+        calls.cancel(
+            change, call, f"Rejected by the user: {reason}" if reason else "Rejected by the user."
+        )
+
+
+def submit_result(change: JobChange, call_id: str, result: ClientResult) -> None:
+    call = change.call(call_id)
+    _require_waiting(call, WaitingFor.CLIENT, "a result from the client")
+    if result.duration_ms is not None:
+        call.duration_ms = round(result.duration_ms)
+    if result.error is not None:
+        calls.finish(change, call, ToolResult(result.output, result.error or "The tool failed."))
+    else:
+        output = {"result": "completed"} if result.output is None else result.output
+        calls.finish(change, call, ToolResult(output))
+
+
+async def retry(change: JobChange, agents: Agents, call_id: str | None) -> None:
+    """One call, or with none named, whatever stopped the job."""
+    _refuse_if_continued(change)
+    call = None if call_id is None else change.call(call_id)
+    if call and call.superseded_by:
+        raise InvalidState(f"The call has already been retried, as {call.superseded_by}.")
+    if call and (call.is_message or call.status not in (CallStatus.FAILED, CallStatus.CANCELLED)):
+        what = "a message" if call.is_message else call.status
+        raise InvalidState(f"The call is {what}. Only a failed or cancelled call can be retried.")
+    if change.job.kind is JobKind.PLAN:
+        await plans.rerun(change, only=call)
+    elif call is None or call.spec.generation:
+        conversations.retry_turn(change)
+        _take_up_agent(change, agents)
+    else:
+        conversations.retry_tool_call(change, call)
+
+
+async def continue_job(change: JobChange) -> str:
+    """The id of the child. Asking again gives the same one."""
+    job = change.job
+    if job.continued_in is None:
+        if job.kind is not JobKind.CONVERSATION:
+            raise InvalidState(f"Only a conversation can be continued, and this is a {job.kind}.")
+        if not job.state.is_at_rest or job.state is JobState.FAILED:
+            now = "has failed" if job.state is JobState.FAILED else "is running"
+            raise InvalidState(f"Only a waiting job can be continued, and this one {now}.")
+        conversations.abandon_turn(change, "Cancelled when the conversation was continued.")
+        job.owes_reply = False
+        await continuation.continue_in_child(change)
+    return str(job.continued_in)
+
+
+def _take_up_agent(change: JobChange, agents: Agents) -> None:
+    """Between turns a job follows changes to its agent, so a corrected setting helps a retry."""
+    if not any(call.spec.generation for call in change.open_calls()):
+        change.job.agent = agents.find(change.job.agent_id) or change.job.agent
+
+
+def _require_waiting(call: Call, expected: WaitingFor, what: str) -> None:
+    if call.waiting_for is not expected:
+        actual = {
+            None: f"it is {call.status}",
+            WaitingFor.APPROVAL: "it needs approval first",
+            WaitingFor.QUESTION: "it is a question, which input answers",
+        }.get(call.waiting_for, "the client is to run it")
+        raise CallNotWaiting(f"The call is not waiting for {what}: {actual}.")
+
+
+def _refuse_if_continued(change: JobChange) -> None:
+    if change.job.continued_in:
+        raise JobContinued(change.job.continued_in)

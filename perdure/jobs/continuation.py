@@ -1,0 +1,61 @@
+"""Moving a long conversation into a child job, which starts from a summary of it."""
+
+from perdure.ids import new_id
+from perdure.jobs import calls
+from perdure.jobs.attachments import copy_attachments
+from perdure.jobs.change import JobChange
+from perdure.jobs.specs import InputMode
+from perdure.jobs.tables import Job
+from perdure.jobs.transcript import ModelTurn, UserTurn, read_transcript, render
+
+_INHERITED = {
+    *("org_id", "user_id", "scene_id", "asset_ids", "kind", "title", "title_is_final"),
+    *("auto_approve", "agent_id", "agent", "max_turns", "turns", "owes_reply"),
+}
+
+
+async def continue_in_child(change: JobChange) -> None:
+    """The child's first call writes the summary, so this change needs no model."""
+    parent = change.job
+    await change.flush()
+    turns = await read_transcript(change.session, parent.id)
+
+    child_id = new_id("job")
+    child = JobChange(
+        change.session,
+        Job(
+            **{name: getattr(parent, name) for name in _INHERITED},
+            id=child_id,
+            public_id=child_id,
+            parent_job_id=parent.public_id,
+            created_at=change.now,
+            updated_at=change.now,
+            last_event_at=change.now,
+        ),
+        is_new=True,
+    )
+    change.children.append(child)
+
+    # The message that is to be answered goes over word for word, not in the summary.
+    if parent.owes_reply and len(turns) > 1 and isinstance(last := turns[-1], UserTurn):
+        turns.pop()
+        message = calls.add_message(
+            child, calls.message_content(last.text, last.file_urls), InputMode.STEER
+        )
+        if last.file_urls:
+            await child.flush()
+            await copy_attachments(
+                change.session, (parent.id, last.call_id), (child_id, message.id)
+            )
+    for held in change.open_calls():
+        calls.add_message(child, held.output or {}, held.spec.message_mode or InputMode.QUEUE)
+        calls.cancel(change, held, f"Moved to job {child_id}.")
+    child.job.inherited_context = "\n\n".join(
+        filter(None, [parent.inherited_context, render(turns)])
+    )
+    child.job.has_replied = any(isinstance(turn, ModelTurn) for turn in turns)
+
+    parent.continued_in, parent.owes_reply, parent.inherited_context = child_id, False, None
+    calls.add_notice(
+        change, f"This conversation continues in job {child_id}.", job_continued=child_id
+    )

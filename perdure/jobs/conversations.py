@@ -1,0 +1,87 @@
+"""What a conversation does next: model, tools, model, until it has answered."""
+
+from perdure.errors import InvalidState
+from perdure.jobs import calls, continuation, generations
+from perdure.jobs.change import JobChange
+from perdure.jobs.specs import InputMode, Purpose
+from perdure.jobs.states import CallStatus, JobState
+from perdure.jobs.tables import Call, Job
+
+
+async def advance(change: JobChange) -> None:
+    job = change.job
+    for call in change.open_calls():
+        if calls.can_start(call):
+            calls.start(change, call)
+    if job.state.has_ended or any(not call.is_message for call in change.open_calls()):
+        return
+
+    if change.ending:
+        job.owes_reply = (
+            False  # the turn has failed or been stopped; held messages still get theirs
+        )
+    elif job.inherited_context is not None:
+        generations.add_generation(change, Purpose.SUMMARY)
+        return
+    if job.inherited_context is None:
+        _deliver_messages(change)
+    if not job.owes_reply or is_out_of_turns(job):
+        return
+
+    if job.context_is_full:
+        await continuation.continue_in_child(change)
+    else:
+        job.owes_reply = False
+        job.turns += 1
+        generations.add_generation(change, Purpose.REPLY)
+
+
+def is_out_of_turns(job: Job) -> bool:
+    return (
+        job.owes_reply
+        and job.agent is not None
+        and job.turns >= (job.max_turns or job.agent.max_turns)
+    )
+
+
+def abandon_turn(change: JobChange, reason: str) -> None:
+    """Cancel what is under way. Held messages stay, as does a summary: the next turn needs it."""
+    for call in change.open_calls():
+        is_summary = call.spec.generation and call.spec.generation.purpose is Purpose.SUMMARY
+        if not call.is_message and not is_summary:
+            calls.cancel(change, call, reason)
+
+
+def retry_turn(change: JobChange) -> None:
+    job = change.job
+    if job.state not in (JobState.FAILED, JobState.CANCELLED) and not is_out_of_turns(job):
+        raise InvalidState(f"The job is {job.state}, so its turn cannot be retried.")
+    job.owes_reply, job.turns = True, 0
+    change.reopen()
+
+
+def retry_tool_call(change: JobChange, call: Call) -> None:
+    """The transcript keeps the first result where it was, and tells of the new one at its end."""
+    requested = call.spec.requested
+    if requested is None or (
+        call.attempt == 0 and call.status is CallStatus.FAILED and not call.started_at
+    ):
+        raise InvalidState("This call could never run as it was written.")
+    first_result = requested.first_result or call.excerpt
+    call.spec = call.spec.but(requested=requested.model_copy(update={"first_result": first_result}))
+    calls.reset(change, call)
+    change.send_to_back(call)
+    change.job.owes_reply, change.job.turns = True, 0
+    change.reopen()
+
+
+def _deliver_messages(change: JobChange) -> None:
+    """Steering goes in at once. A queued message gets a turn of its own when this one is over."""
+    job, held = change.job, change.open_calls()
+    due = [message for message in held if message.spec.message_mode is not InputMode.QUEUE]
+    if not due and (not job.owes_reply or is_out_of_turns(job)):
+        due = held[:1]
+    for message in due:
+        change.send_to_back(message)
+        change.move(message, CallStatus.COMPLETED)
+        job.owes_reply, job.turns = True, 0

@@ -1,0 +1,148 @@
+"""A worker's side of a call: claim it, keep the lease, and record what came of it.
+
+Every write is fenced by the call's status and attempt, so a worker that has been given up for
+dead changes nothing.
+"""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+from sqlalchemy import update
+from sqlmodel import col
+
+from perdure.clock import now
+from perdure.events.tables import EventType
+from perdure.jobs import calls, generations
+from perdure.jobs.change import JobChange
+from perdure.jobs.generations import Failure, Generation, Remedy, Reply, Usage
+from perdure.jobs.progress import view_of
+from perdure.jobs.states import CallStatus
+from perdure.jobs.store import JobRef, JobStore
+from perdure.jobs.tables import Call, Job
+from perdure.orchestration.contract import CallRef, JobView
+from perdure.tools.builtin import only_reads
+from perdure.tools.definitions import ToolResult
+
+LEASE = timedelta(seconds=9)
+RENEW_SECONDS = 3.0
+
+MAX_LOSSES = 5
+"""A call that keeps killing its worker must not go on doing so for ever."""
+
+
+@dataclass(frozen=True)
+class Claim:
+    """The job and the call as they were when the worker took it."""
+
+    job: Job
+    call: Call
+
+
+@dataclass(frozen=True)
+class Lost:
+    """The call was under way, and nobody saw it end."""
+
+    cause: str
+    usage: Usage | None = None
+
+
+Outcome = ToolResult | Generation | Lost
+
+
+def is_retry_safe(call: Call) -> bool:
+    return call.spec.retry_safe or only_reads(call.tool, call.input)
+
+
+def unknown_outcome(cause: str) -> ToolResult:
+    error = f"Outcome unknown: {cause}. The call may or may not have taken effect."
+    return ToolResult(error=error, outcome_unknown=True)
+
+
+async def claim(store: JobStore, ref: CallRef) -> Claim | JobView | None:
+    """A view if there is nothing to do, and None while another worker's lease holds."""
+    async with store.change(JobRef(ref.job_id), call_id=ref.call_id) as change:
+        # Absent after a restore from a backup that is older than the workflow's history.
+        call = change.calls.get(ref.call_id)
+        if call and call.lease_until is not None:
+            if call.lease_until > change.now:
+                return None
+            _lose(change, call, "the worker that ran it went away")
+        if call and call.status is CallStatus.READY:
+            change.move(call, CallStatus.RUNNING)
+            call.attempt += 1
+            call.started_at, call.lease_until = change.now, change.now + LEASE
+            return Claim(change.job, call)
+    return view_of(change)
+
+
+async def renew(store: JobStore, held: Claim) -> bool:
+    """False once the call has been stopped, deleted or taken over."""
+    renewal = update(Call).where(
+        col(Call.job_id) == held.job.id,
+        col(Call.id) == held.call.id,
+        col(Call.attempt) == held.call.attempt,
+        col(Call.status) == CallStatus.RUNNING,
+    )
+    async with store.database.statement() as session:
+        renewed = await session.scalar(
+            renewal.values(lease_until=now() + LEASE).returning(col(Call.id))
+        )
+    return renewed is not None
+
+
+async def settle(store: JobStore, held: Claim, outcome: Outcome, streamed: str) -> JobView:
+    """`streamed` is all the text of this attempt, some of which may be stored already."""
+    async with store.change(JobRef(held.job.id), call_id=held.call.id) as change:
+        call = change.calls.get(held.call.id)
+        if call is not None and call.attempt == held.call.attempt:
+            # Tokens are paid for even if the call has since been stopped.
+            if (
+                isinstance(outcome, Generation | Lost)
+                and outcome.usage
+                and call.input_tokens is None
+            ):
+                generations.record_usage(change, call, outcome.usage)
+            if call.status is CallStatus.RUNNING:
+                if tail := streamed[call.streamed_chars - held.call.streamed_chars :]:
+                    change.note(EventType.TEXT, call=call, text=tail)
+                    call.streamed_chars += len(tail)
+                _apply(change, call, outcome)
+    return view_of(change)
+
+
+async def refresh(store: JobStore, job_id: str) -> JobView:
+    """Applies the deadlines that have passed, as every change does."""
+    async with store.change(JobRef(job_id)) as change:
+        pass
+    return view_of(change)
+
+
+def _apply(change: JobChange, call: Call, outcome: Outcome) -> None:
+    match outcome:
+        case Lost(cause):
+            _lose(change, call, cause)
+        case ToolResult():
+            calls.finish(change, call, outcome)
+        case Generation(Reply() as reply):
+            generations.accept_reply(change, call, reply)
+        case Generation(Failure() as failure):
+            generations.accept_failure(change, call, failure)
+
+
+def _lose(change: JobChange, call: Call, cause: str) -> None:
+    call.losses += 1
+    given_up = f"Given up after {MAX_LOSSES} tries: each time, {cause}."
+    if call.spec.generation and call.losses < MAX_LOSSES:
+        spec = call.spec.generation
+        calls.finish(change, call, ToolResult(error=f"Broken off: {cause}."))
+        generations.supersede(
+            change, call, model_index=spec.model_index, retries_used=spec.retries_used
+        )
+    elif call.spec.generation:
+        generations.accept_failure(change, call, Failure(given_up, Remedy.NONE))
+    elif not is_retry_safe(call):
+        calls.finish(change, call, unknown_outcome(cause))
+    elif call.losses < MAX_LOSSES:
+        change.move(call, CallStatus.READY)
+    else:
+        calls.finish(change, call, ToolResult(error=given_up))

@@ -1,0 +1,140 @@
+"""Following a job as it happens, from its present state or from any event in its log."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+from datetime import datetime
+
+from perdure.background import wait_for_flag
+from perdure.database.connection import Database
+from perdure.errors import InvalidInput
+from perdure.events import log
+from perdure.events.tables import Event, EventType
+from perdure.jobs.errors import JobNotFound
+from perdure.jobs.reading import ShownCall, find_job, read_calls, read_job
+from perdure.jobs.records import CallRecord
+from perdure.jobs.states import JobState
+from perdure.jobs.store import JobRef, JobStore
+from perdure.jobs.tables import Job
+
+SLOW_POLL_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    seq: int
+    calls: list[ShownCall]
+
+
+@dataclass(frozen=True)
+class CallChanged:
+    seq: int
+    call: ShownCall
+    new_text: str | None = None
+
+
+@dataclass(frozen=True)
+class AtRest:
+    seq: int | None
+    """None if the follower had already been given this event."""
+    job: Job
+
+
+Progress = Snapshot | CallChanged | AtRest
+
+
+async def follow(
+    store: JobStore, ref: JobRef, *, changed_since: datetime | None, resume_after: int | None
+) -> AsyncIterator[Progress]:
+    """Raises here if it cannot start. The iterator ends when the job is at rest.
+
+    While it waits, or while its consumer is slow, it holds no database connection.
+    """
+    if resume_after is None:
+        async with store.database.snapshot() as session:
+            job = await find_job(session, ref)
+            calls = await read_calls(session, job, changed_since)
+        return _Follower(store, job).from_snapshot(calls)
+    job = await read_job(store.database, ref)
+    if resume_after > job.last_seq:
+        raise InvalidInput(f"Last-Event-ID: The job's last event is {job.last_seq}.")
+    return _Follower(store, job).from_event(resume_after)
+
+
+class _Follower:
+    def __init__(self, store: JobStore, job: Job) -> None:
+        self._wakeups = store.wakeups
+        self._database: Database = store.database
+        self._job = job
+        self._open: dict[str, ShownCall] = {}
+
+    async def from_snapshot(self, calls: list[ShownCall]) -> AsyncIterator[Progress]:
+        job = self._job
+        if job.state.is_at_rest:
+            # Numbered so that a client cut off between the two resumes at the second.
+            yield Snapshot(job.state_seq - 1, calls)
+            yield AtRest(job.state_seq, job)
+            return
+        self._open = {call.record.id: call for call in calls if not call.record.status.is_finished}
+        yield Snapshot(job.last_seq, calls)
+        async for progress in self.from_event(job.last_seq):
+            yield progress
+
+    async def from_event(self, cursor: int) -> AsyncIterator[Progress]:
+        with self._wakeups.subscribe(self._job.id) as woken:
+            while True:
+                # Shielded, because a query cancelled by a departing client costs its connection.
+                events = await asyncio.shield(self._read_events(cursor))
+                for event in events:
+                    cursor = event.seq
+                    if event.type in (EventType.CALL, EventType.TEXT):
+                        yield await asyncio.shield(self._apply(event))
+                    elif _is_resting_state(event) and await self._rests_since(cursor):
+                        yield AtRest(cursor, self._job)
+                        return
+                if len(events) == log.PAGE:
+                    continue
+                # With nothing new, look at the job itself: it may have been deleted.
+                may_rest = not events or self._job.state.is_at_rest
+                if may_rest and await self._rests_since(cursor):
+                    yield AtRest(None, self._job)
+                    return
+                await wait_for_flag(woken, SLOW_POLL_SECONDS)
+
+    async def _read_events(self, after: int) -> list[Event]:
+        async with self._database.statement() as session:
+            return await log.read_events(session, self._job.id, after)
+
+    async def _rests_since(self, seq: int) -> bool:
+        """A state that the job has since left does not end the stream."""
+        self._job = await asyncio.shield(read_job(self._database, JobRef(self._job.id)))
+        return self._job.state.is_at_rest and self._job.state_seq <= seq
+
+    async def _apply(self, event: Event) -> CallChanged:
+        call_id = str(event.call_id)
+        known = self._open.pop(call_id, None)
+        if event.type is EventType.CALL:
+            record = CallRecord.model_validate(event.data)
+            if known is None and record.streamed_chars:
+                known = await self._recall(call_id, event.seq)
+            call = ShownCall(record, known.partial if known else None)
+        else:
+            known = known or await self._recall(call_id, event.seq)
+            record = known.record.model_copy(update={"updated_at": event.at})
+            call = ShownCall(record, (known.partial or "") + str(event.text))
+        if not call.record.status.is_finished:
+            self._open[call_id] = call
+        return CallChanged(event.seq, call, event.text)
+
+    async def _recall(self, call_id: str, before: int) -> ShownCall:
+        """A call as it stood before an event, for a follower that joined in its middle."""
+        async with self._database.statement() as session:
+            changed = await log.read_call_event(session, self._job.id, call_id, before)
+            texts = await log.read_texts(session, self._job.id, [call_id], before)
+        if changed is None:
+            raise JobNotFound(self._job.public_id)
+        return ShownCall(CallRecord.model_validate(changed.data), texts.get(call_id))
+
+
+def _is_resting_state(event: Event) -> bool:
+    return event.type is EventType.STATE and JobState((event.data or {})["state"]).is_at_rest

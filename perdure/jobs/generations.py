@@ -1,0 +1,167 @@
+"""Model calls: what one produced, what it cost, and what follows when it fails."""
+
+import random
+from dataclasses import dataclass, field
+from datetime import timedelta
+from decimal import Decimal
+from enum import Enum, auto
+
+from perdure.agents import Agent
+from perdure.documents import JsonObject
+from perdure.jobs import calls
+from perdure.jobs.change import JobChange
+from perdure.jobs.specs import CallSpec, GenerationSpec, ModelRequestSpec, Purpose
+from perdure.jobs.states import JobKind, JobState
+from perdure.jobs.tables import Call, Job
+from perdure.tools.builtin import LLM_GENERATE
+from perdure.tools.definitions import ToolResult
+
+FIRST_BACKOFF_SECONDS = 0.5
+LONGEST_BACKOFF_SECONDS = 30.0
+LONGEST_RETRY_AFTER_SECONDS = 24 * 3600.0
+PATIENCE_SECONDS = 60.0
+"""Told to wait longer than this, a call goes to the next fallback, if there is one."""
+
+
+@dataclass(frozen=True)
+class Usage:
+    input_tokens: int
+    output_tokens: int
+    cached_tokens: int
+    cost: Decimal | None
+
+
+@dataclass(frozen=True)
+class RequestedCall:
+    tool: str
+    input: JsonObject
+    spec: CallSpec = field(default_factory=CallSpec)
+    problem: str | None = None
+    """Why it cannot run. The model gets this as the result."""
+
+
+@dataclass(frozen=True)
+class Reply:
+    text: str
+    tool_calls: list[RequestedCall]
+    response: JsonObject
+    finish_reason: str | None
+    context_is_full: bool
+
+
+class Remedy(Enum):
+    RETRY = auto()
+    OTHER_MODEL = auto()
+    SMALLER_CONTEXT = auto()
+    NONE = auto()
+
+
+@dataclass(frozen=True)
+class Failure:
+    reason: str
+    remedy: Remedy
+    retry_after: float | None = None
+
+
+@dataclass(frozen=True)
+class Generation:
+    outcome: Reply | Failure
+    usage: Usage | None = None
+    """None if the provider reported none."""
+
+
+def spec_of(call: Call) -> GenerationSpec:
+    assert call.spec.generation is not None
+    return call.spec.generation
+
+
+def agent_of(job: Job, call: Call) -> Agent:
+    agent = spec_of(call).agent or job.agent
+    assert agent is not None
+    return agent
+
+
+def add_generation(change: JobChange, purpose: Purpose) -> None:
+    call = change.add_call(LLM_GENERATE, {}, CallSpec(generation=GenerationSpec(purpose=purpose)))
+    call.model = agent_of(change.job, call).model
+    calls.start(change, call)
+
+
+def supersede(change: JobChange, call: Call, *, model_index: int, retries_used: int = 0) -> Call:
+    """A new call in this one's place, since text that has been streamed can never be taken back."""
+    update = {"model_index": model_index, "retries_used": retries_used}
+    successor = change.add_call(
+        LLM_GENERATE,
+        call.input,
+        call.spec.but(generation=spec_of(call).model_copy(update=update)),
+        model=agent_of(change.job, call).models[model_index],
+        step_id=call.step_id,
+        waits_for=call.waits_for,
+        dependents=call.dependents,
+        decision=call.decision,
+        losses=call.losses,
+    )
+    call.superseded_by = successor.id
+    change.touch(call)
+    return successor
+
+
+def record_usage(change: JobChange, call: Call, usage: Usage) -> None:
+    call.input_tokens, call.output_tokens = usage.input_tokens, usage.output_tokens
+    call.cached_tokens, call.cost = usage.cached_tokens, usage.cost
+    change.touch(call)
+    job = change.job
+    job.input_tokens += usage.input_tokens
+    job.output_tokens += usage.output_tokens
+    if usage.cost is None:
+        job.unpriced_calls += 1
+    else:
+        job.known_cost += usage.cost
+
+
+def accept_reply(change: JobChange, call: Call, reply: Reply) -> None:
+    job, purpose = change.job, spec_of(call).purpose
+    if call.input_tokens is None:
+        job.unpriced_calls += 1
+    output = {"content": reply.text, "finish_reason": reply.finish_reason}
+    calls.finish(change, call, ToolResult(output=output))
+    if purpose is Purpose.SUMMARY:
+        job.inherited_context = None
+    if purpose is not Purpose.REPLY:
+        return
+    call.response = reply.response
+    job.has_replied, job.context_is_full = True, reply.context_is_full
+    if reply.text.strip():
+        calls.add_notice(change, reply.text)
+    for index, asked in enumerate(reply.tool_calls):
+        spec = asked.spec.but(requested=ModelRequestSpec(generation_id=call.id, index=index))
+        tool_call = change.add_call(asked.tool, asked.input, spec)
+        if asked.problem:
+            calls.finish(change, tool_call, ToolResult(error=asked.problem))
+        job.owes_reply = True
+
+
+def accept_failure(change: JobChange, call: Call, failure: Failure) -> None:
+    job, spec, agent = change.job, spec_of(call), agent_of(change.job, call)
+    calls.finish(change, call, ToolResult(error=failure.reason))
+    has_fallback = spec.model_index + 1 < len(agent.models)
+    too_long = has_fallback and (failure.retry_after or 0) > PATIENCE_SECONDS
+
+    if failure.remedy is Remedy.RETRY and spec.retries_used < agent.retries and not too_long:
+        successor = supersede(
+            change, call, model_index=spec.model_index, retries_used=spec.retries_used + 1
+        )
+        successor.due_at = change.now + timedelta(seconds=_backoff(spec.retries_used, failure))
+    elif failure.remedy in (Remedy.RETRY, Remedy.OTHER_MODEL) and has_fallback:
+        supersede(change, call, model_index=spec.model_index + 1)
+    elif failure.remedy is Remedy.SMALLER_CONTEXT:
+        job.context_is_full = job.owes_reply = True
+    elif job.kind is JobKind.CONVERSATION:
+        change.ending = JobState.FAILED, call.error
+
+
+def _backoff(retries_used: int, failure: Failure) -> float:
+    # The jitter keeps jobs that failed together from coming back together.
+    doubled = min(FIRST_BACKOFF_SECONDS * 2.0**retries_used, LONGEST_BACKOFF_SECONDS)
+    asked = min(failure.retry_after or 0, LONGEST_RETRY_AFTER_SECONDS)
+    return max(asked, doubled * random.uniform(1, 1.25))

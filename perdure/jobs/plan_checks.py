@@ -1,0 +1,107 @@
+"""Checking a whole plan before any of it is stored."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from graphlib import CycleError, TopologicalSorter
+from typing import Annotated
+
+from pydantic import Field
+
+from perdure.agents import Agents
+from perdure.documents import JsonObject
+from perdure.errors import InvalidInput
+from perdure.jobs.references import awaits_reference, find_references
+from perdure.jobs.specs import CallSpec, GenerationSpec, Purpose
+from perdure.strict import StrictModel
+from perdure.tools.builtin import LLM_GENERATE
+from perdure.tools.catalogue import Catalogue
+from perdure.tools.schemas import find_problem
+from perdure.wording import quote, shorten, suggest
+
+MAX_STEPS = 5_000
+
+StepId = Annotated[str, Field(min_length=1, max_length=200)]
+
+
+class Step(StrictModel):
+    """One call of a plan. An unknown key is refused: a misspelt `waits_for` would run it early."""
+
+    id: StepId | None = None
+    """Needed only if another step refers to this one."""
+    tool: str
+    input: JsonObject = Field(default_factory=dict)
+    """`{"$from": "<step id>", "path": "a.0.b"}` stands for part of that step's output."""
+    waits_for: list[StepId] = Field(default_factory=list)
+
+
+@dataclass
+class CheckedStep:
+    id: str
+    tool: str
+    input: JsonObject
+    spec: CallSpec
+    waits_for: list[str]
+    dependents: list[str] = field(default_factory=list)
+
+
+def check_plan(
+    steps: Sequence[Step], catalogue: Catalogue, agents: Agents, agent_id: str | None
+) -> list[CheckedStep]:
+    """`agent_id` serves the `llm_generate` steps that name no agent."""
+    if not 0 < len(steps) <= MAX_STEPS:
+        raise InvalidInput(f"calls: A plan has 1 to {MAX_STEPS:,} steps, not {len(steps):,}.")
+    named = {step.id for step in steps}
+    checked: dict[str, CheckedStep] = {}
+    for index, step in enumerate(steps):
+        step_id = step.id or f"calls[{index}]"
+        try:
+            if step_id in checked or (step.id is None and step_id in named):
+                raise InvalidInput("Another step has the same id.")
+            checked[step_id] = _check_step(step_id, step, catalogue, agents, agent_id)
+        except InvalidInput as error:
+            raise InvalidInput(f"Step {quote(step_id)}: {error}") from None
+    _link(checked)
+    return list(checked.values())
+
+
+def _check_step(
+    step_id: str, step: Step, catalogue: Catalogue, agents: Agents, agent_id: str | None
+) -> CheckedStep:
+    tool = catalogue.find(step.tool)
+    if tool is None:
+        raise InvalidInput(catalogue.describe_missing(step.tool))
+    sources = [reference.step_id for reference in find_references(step.input)]
+    if problem := find_problem(
+        tool.input_schema, step.input, partial(awaits_reference, step.input)
+    ):
+        raise InvalidInput(problem)
+    spec = CallSpec.of(tool, chosen_by_model=False)
+    if sources:
+        spec = spec.but(template=step.input, input_schema=tool.input_schema)
+    if tool.name == LLM_GENERATE:
+        chosen = step.input.get("agent", agent_id)
+        if not isinstance(chosen, str | None):
+            raise InvalidInput("input.agent: The agent cannot come from another step.")
+        spec = spec.but(
+            generation=GenerationSpec(purpose=Purpose.STEP, agent=agents.require(chosen))
+        )
+    waits_for = list(dict.fromkeys([*step.waits_for, *sources]))
+    return CheckedStep(step_id, tool.name, step.input, spec, waits_for)
+
+
+def _link(steps: dict[str, CheckedStep]) -> None:
+    for step in steps.values():
+        for needed in step.waits_for:
+            if needed not in steps:
+                raise InvalidInput(
+                    f"Step {quote(step.id)}: There is no step {quote(needed)} to wait for."
+                    f"{suggest(needed, steps.keys() - {step.id})}"
+                )
+            steps[needed].dependents.append(step.id)
+    try:
+        TopologicalSorter({step.id: step.waits_for for step in steps.values()}).prepare()
+    except CycleError as error:
+        cycle = [quote(step_id) for step_id in reversed(error.args[1])]
+        chain = shorten(" waits for ".join(cycle), 500)
+        raise InvalidInput(f"Step {cycle[0]}: It is part of a cycle: {chain}.") from None

@@ -1,0 +1,67 @@
+"""After every change: start what can start, then derive the job's state from its calls."""
+
+from perdure.jobs import calls, conversations, plans
+from perdure.jobs.change import JobChange
+from perdure.jobs.states import CallStatus, JobKind, JobState, WaitingFor
+from perdure.jobs.tables import Call
+from perdure.orchestration.contract import MAX_CONCURRENT_CALLS, JobView, OpenCall
+
+_ADVANCE = {JobKind.CONVERSATION: conversations.advance, JobKind.PLAN: plans.advance}
+
+
+async def advance(change: JobChange) -> None:
+    job = change.job
+    calls.apply_deadlines(change)
+    await _ADVANCE[job.kind](change)
+
+    in_play = _in_play(change)
+    job.due_at = min((call.due_at for call in in_play if call.due_at), default=None)
+    statuses = {call.status for call in in_play}
+    waits = {call.waiting_for for call in in_play}
+    if CallStatus.RUNNING in statuses or WaitingFor.CLIENT in waits:
+        change.set_state(JobState.RUNNING)
+    elif CallStatus.READY in statuses:
+        change.set_state(JobState.RUNNING if job.state is JobState.RUNNING else JobState.READY)
+    elif job.due_at is not None:
+        change.set_state(JobState.SCHEDULED)
+    elif in_play:
+        approval = WaitingFor.APPROVAL in waits
+        change.set_state(JobState.BLOCKED, WaitingFor.APPROVAL if approval else WaitingFor.QUESTION)
+    elif conversations.is_out_of_turns(job):
+        change.set_state(JobState.BLOCKED, WaitingFor.LIMIT)
+    elif not job.state.has_ended:
+        state, error = change.ending or (JobState.COMPLETED, None)
+        change.set_state(state, error=error)
+
+
+def view_of(change: JobChange) -> JobView:
+    job = change.job
+    running_first = sorted(
+        _in_play(change), key=lambda call: (not call.needs_worker, call.status is CallStatus.READY)
+    )
+    return JobView(
+        event=job.last_seq,
+        kind=job.kind,
+        state=job.state,
+        org_id=job.org_id,
+        # Until it is final, the title is the start of the user's message.
+        title=job.title if job.title_is_final else None,
+        waiting_for=job.waiting_for,
+        open_calls=[
+            OpenCall(
+                id=call.id,
+                tool=call.tool,
+                status=call.status,
+                step=call.step_id,
+                waiting_for=call.waiting_for,
+                needs_worker=call.needs_worker,
+            )
+            for call in running_first[: 2 * MAX_CONCURRENT_CALLS]
+        ],
+        due_in_seconds=(job.due_at - change.now).total_seconds() if job.due_at else None,
+        wants_title=job.has_replied and not job.title_is_final,
+    )
+
+
+def _in_play(change: JobChange) -> list[Call]:
+    return [call for call in change.open_calls() if not call.is_message and not call.blockers]

@@ -1,0 +1,120 @@
+"""Reading jobs, with their calls and the messages derived from them."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+from sqlalchemy import ColumnElement
+from sqlalchemy.ext.asyncio import AsyncSession
+from sqlalchemy.orm import defer
+from sqlmodel import col, select
+
+from perdure.accounts.callers import Caller
+from perdure.database.connection import Database
+from perdure.events.log import read_texts
+from perdure.jobs.errors import JobNotFound
+from perdure.jobs.records import CallRecord
+from perdure.jobs.states import CallStatus
+from perdure.jobs.store import JobRef
+from perdure.jobs.tables import Call, Job
+from perdure.tools.builtin import NOTIFY_USER, PROMPT_USER
+
+
+@dataclass(frozen=True)
+class ShownCall:
+    record: CallRecord
+    partial: str | None = None
+
+
+@dataclass(frozen=True)
+class Message:
+    id: str
+    role: Literal["user", "assistant"]
+    content: str
+    created_at: datetime
+    file_urls: list[str] | None = None
+
+
+@dataclass(frozen=True)
+class JobDetail:
+    job: Job
+    calls: list[ShownCall]
+    messages: list[Message]
+
+
+async def list_jobs(
+    database: Database, caller: Caller, *, scene_id: str | None, limit: int, offset: int
+) -> list[Job]:
+    """The scene's jobs, or with no scene the caller's own; the most recently changed first."""
+    whose = Job.scene_id == scene_id if scene_id else Job.user_id == caller.user_id
+    jobs = select(Job).where(Job.org_id == caller.org_id, whose)
+    newest_first = jobs.order_by(col(Job.updated_at).desc(), col(Job.id).desc())
+    async with database.statement() as session:
+        return list(await session.scalars(newest_first.limit(limit).offset(offset)))
+
+
+async def read_job(database: Database, ref: JobRef) -> Job:
+    async with database.statement() as session:
+        return await find_job(session, ref)
+
+
+async def read_detail(database: Database, ref: JobRef, changed_since: datetime | None) -> JobDetail:
+    """`changed_since` narrows the calls. The messages are always all of them."""
+    async with database.snapshot() as session:
+        job = await find_job(session, ref)
+        shown = await read_calls(session, job, changed_since)
+        records = [call.record for call in shown]
+        if changed_since:
+            records = await _records(session, job, col(Call.tool).in_([PROMPT_USER, NOTIFY_USER]))
+    return JobDetail(job, shown, [message for call in records for message in _messages_in(call)])
+
+
+async def find_job(session: AsyncSession, ref: JobRef) -> Job:
+    if job := await session.scalar(select(Job).where(ref.matches())):
+        return job
+    raise JobNotFound(ref.id)
+
+
+async def read_calls(
+    session: AsyncSession, job: Job, changed_since: datetime | None
+) -> list[ShownCall]:
+    recent = [col(Call.updated_at) >= changed_since] if changed_since else []
+    records = await _records(session, job, *recent)
+    streamed = [record.id for record in records if record.streamed_chars]
+    texts = await read_texts(session, job.id, streamed, before=job.last_seq + 1)
+    return [ShownCall(record, texts.get(record.id)) for record in records]
+
+
+async def _records(
+    session: AsyncSession, job: Job, *conditions: ColumnElement[bool]
+) -> list[CallRecord]:
+    calls = select(Call).where(Call.job_id == job.id, *conditions).order_by(col(Call.position))
+    unread = (defer(Call.response), defer(Call.excerpt))  # type: ignore[arg-type]
+    return [CallRecord.of(call) for call in await session.scalars(calls.options(*unread))]
+
+
+def _messages_in(call: CallRecord) -> list[Message]:
+    output, completed = call.output or {}, call.status is CallStatus.COMPLETED
+
+    def from_user(message_id: str, at: datetime) -> Message:
+        return Message(message_id, "user", output["content"], at, output.get("file_urls"))
+
+    if call.message_mode:
+        return [] if call.status is CallStatus.CANCELLED else [from_user(call.id, call.created_at)]
+    if call.tool == NOTIFY_USER and completed:
+        return [Message(call.id, "assistant", call.input["content"], call.created_at)]
+    if call.tool == PROMPT_USER and call.started_at:
+        question = Message(
+            f"{call.id}-question", "assistant", call.input["content"], call.started_at
+        )
+        return [question, from_user(call.id, call.updated_at)] if completed else [question]
+    return []
+
+
+async def read_opening(database: Database, job_id: str) -> tuple[Job, str]:
+    """A job with the text of its first message."""
+    first = select(Call.output).where(Call.job_id == job_id, Call.tool == PROMPT_USER)
+    async with database.statement() as session:
+        job = await find_job(session, JobRef(job_id))
+        message = await session.scalar(first.order_by(col(Call.position)).limit(1))
+    return job, (message or {}).get("content", "")

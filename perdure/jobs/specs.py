@@ -1,0 +1,83 @@
+"""How a call is to be carried out, fixed when it is created.
+
+A job decides only from these records, so it resumes as it was even if a deploy has changed the
+tools or the agents.
+"""
+
+from enum import StrEnum
+
+from pydantic import BaseModel, ConfigDict
+
+from perdure.agents import Agent
+from perdure.documents import JsonObject
+from perdure.tools.definitions import DEFAULT_TIMEOUT_SECONDS, Target, Tool
+
+
+class InputMode(StrEnum):
+    REPLACE = "replace"
+    QUEUE = "queue"
+    STEER = "steer"
+
+
+class Purpose(StrEnum):
+    """What a model call is for."""
+
+    REPLY = "reply"
+    STEP = "step"
+    SUMMARY = "summary"
+
+
+class _Frozen(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class GenerationSpec(_Frozen):
+    purpose: Purpose
+    agent: Agent | None = None
+    """A plan step's own. A conversation's calls use the job's."""
+    model_index: int = 0
+    """Which of the agent's models: 0 is the first, and the rest are its fallbacks."""
+    retries_used: int = 0
+
+
+class ModelRequestSpec(_Frozen):
+    """Where a tool call stands in a conversation's transcript."""
+
+    generation_id: str
+    index: int
+    """Among that generation's tool calls."""
+    first_result: str | None = None
+    """Set once the call is retried: what the transcript has already told the model."""
+
+
+class CallSpec(_Frozen):
+    target: Target = Target.SERVER
+    approval: bool = False
+    retry_safe: bool = False
+    timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS
+    server: str | None = None
+    remote_name: str | None = None
+
+    template: JsonObject | None = None
+    """A plan step's input as written, if it holds `$from` references."""
+    input_schema: JsonObject | None = None
+    """Kept to check the input once those are filled in."""
+
+    generation: GenerationSpec | None = None
+    requested: ModelRequestSpec | None = None
+    message_mode: InputMode | None = None
+    """Set on a `prompt_user` call that is a user's message, and not a question to the user."""
+
+    @classmethod
+    def of(cls, tool: Tool, *, chosen_by_model: bool) -> "CallSpec":
+        return cls(
+            target=tool.target,
+            approval=tool.needs_approval(chosen_by_model=chosen_by_model),
+            retry_safe=tool.retry_safe,
+            timeout_seconds=tool.timeout_seconds,
+            server=tool.server,
+            remote_name=tool.remote_name,
+        )
+
+    def but(self, **changes: object) -> "CallSpec":
+        return self.model_copy(update=changes)

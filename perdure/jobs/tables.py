@@ -1,0 +1,152 @@
+"""The jobs table and the calls table."""
+
+from datetime import datetime
+from decimal import Decimal
+
+from pydantic import BaseModel
+from sqlalchemy import BigInteger, Boolean, Index, Integer, Numeric, UniqueConstraint, text
+from sqlmodel import SQLModel, UTCDateTime
+
+from perdure.agents import Agent
+from perdure.database.columns import EnumText, Json, ModelJson, optional, owned_by, required
+from perdure.documents import JsonObject
+from perdure.jobs.specs import CallSpec
+from perdure.jobs.states import CallStatus, JobKind, JobState, WaitingFor
+
+
+class Job(SQLModel, table=True):
+    __tablename__ = "jobs"
+    __table_args__ = (
+        UniqueConstraint("org_id", "public_id"),
+        Index(None, "org_id", "user_id", "updated_at"),
+        Index(
+            None, "org_id", "scene_id", "updated_at", postgresql_where=text("scene_id IS NOT NULL")
+        ),
+        Index(None, "due_at", postgresql_where=text("due_at IS NOT NULL")),
+        Index("jobs_unfinished_idx", "id", postgresql_where=text("completed_at IS NULL")),
+    )
+
+    id: str = required(key=True)
+    """Server-made, and the id of the job's workflow."""
+    public_id: str = required()
+    """The id that the client chose, or else the same."""
+    request_digest: str | None = optional()
+    """Tells a repeat of the request that chose the id from a different request."""
+    org_id: str = owned_by("organizations.id")
+    user_id: str = owned_by("users.id")
+    scene_id: str | None = optional()
+    asset_ids: list[str] = required(Json, default_factory=list)
+    parent_job_id: str | None = optional()
+    continued_in: str | None = optional()
+
+    kind: JobKind = required(EnumText(JobKind))
+    state: JobState = required(EnumText(JobState), default=JobState.READY)
+    waiting_for: WaitingFor | None = optional(EnumText(WaitingFor))
+    error: str | None = optional()
+    title: str = required()
+    title_is_final: bool = required(Boolean, default=False)
+    auto_approve: bool = required(Boolean, default=False)
+
+    agent_id: str = required()
+    agent: Agent | None = optional(ModelJson(Agent))
+    max_turns: int | None = optional(Integer)
+    turns: int = required(Integer, default=0)
+    """Model calls since the user's last message."""
+    owes_reply: bool = required(Boolean, default=False)
+    """The transcript holds something that no model call has been given yet."""
+    has_replied: bool = required(Boolean, default=False)
+    context_is_full: bool = required(Boolean, default=False)
+    inherited_context: str | None = optional()
+    """The parent's transcript, until it has been summarised."""
+
+    known_cost: Decimal = required(Numeric, default=Decimal(0))
+    unpriced_calls: int = required(Integer, default=0)
+    title_cost: Decimal | None = optional(Numeric)
+    input_tokens: int = required(BigInteger, default=0)
+    output_tokens: int = required(BigInteger, default=0)
+
+    last_position: int = required(Integer, default=0)
+    last_seq: int = required(Integer, default=0)
+    state_seq: int = required(Integer, default=0)
+    """The event that announced the present state."""
+    last_event_at: datetime = required(UTCDateTime)
+    """Apart from `updated_at`, which is indexed, so that streamed text is cheap to write."""
+    due_at: datetime | None = optional(UTCDateTime)
+    """The earliest of its calls' deadlines."""
+    created_at: datetime = required(UTCDateTime)
+    updated_at: datetime = required(UTCDateTime)
+    completed_at: datetime | None = optional(UTCDateTime)
+
+    @property
+    def cost(self) -> Decimal | None:
+        """None if any call has no known price: a partial sum would pass for the whole."""
+        return None if self.unpriced_calls else self.known_cost
+
+
+class Decision(BaseModel):
+    approved: bool
+    by: str
+    """A user's id, or `operator` for a signal sent through Temporal."""
+    at: datetime
+    reason: str | None = None
+
+
+class Call(SQLModel, table=True):
+    __tablename__ = "calls"
+
+    job_id: str = owned_by("jobs.id", key=True)
+    id: str = required(key=True)
+    position: int = required(Integer)
+    """Its place in the job, and in the transcript."""
+    tool: str = required()
+    spec: CallSpec = required(ModelJson(CallSpec))
+    input: JsonObject = required(Json)
+
+    status: CallStatus = required(EnumText(CallStatus), default=CallStatus.PENDING)
+    waiting_for: WaitingFor | None = optional(EnumText(WaitingFor))
+    decision: Decision | None = optional(ModelJson(Decision))
+    due_at: datetime | None = optional(UTCDateTime)
+    """When a backoff or a sleep ends."""
+
+    step_id: str | None = optional()
+    waits_for: list[str] | None = optional(Json)
+    dependents: list[str] | None = optional(Json)
+    blockers: int = required(Integer, default=0)
+    """How many of the steps that it waits for have not completed."""
+
+    attempt: int = required(Integer, default=0)
+    """Rises with each claim. A worker's writes count only while it holds the current one."""
+    lease_until: datetime | None = optional(UTCDateTime)
+    losses: int = required(Integer, default=0)
+    """How often its worker or its MCP server has vanished under it."""
+    superseded_by: str | None = optional()
+    streamed_chars: int = required(Integer, default=0)
+
+    output: JsonObject | None = optional(Json)
+    error: str | None = optional()
+    outcome_unknown: bool = required(Boolean, default=False)
+    excerpt: str | None = optional()
+    """The result as a model reads it: bounded, where `output` is whole."""
+    response: JsonObject | None = optional(Json)
+    """A model's reply with its thinking and signatures, to be sent back on the next turn."""
+
+    model: str | None = optional()
+    cost: Decimal | None = optional(Numeric)
+    input_tokens: int | None = optional(BigInteger)
+    output_tokens: int | None = optional(BigInteger)
+    cached_tokens: int | None = optional(BigInteger)
+    duration_ms: int | None = optional(BigInteger)
+
+    created_at: datetime = required(UTCDateTime)
+    updated_at: datetime = required(UTCDateTime)
+    started_at: datetime | None = optional(UTCDateTime)
+    completed_at: datetime | None = optional(UTCDateTime)
+
+    @property
+    def is_message(self) -> bool:
+        return self.spec.message_mode is not None
+
+    @property
+    def needs_worker(self) -> bool:
+        """A sleep is `running` too, but on a timer."""
+        return self.status in (CallStatus.READY, CallStatus.RUNNING) and self.due_at is None

@@ -1,0 +1,138 @@
+"""Storing streamed text: one writer per process, and one commit for many jobs' deltas."""
+
+import asyncio
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractAsyncContextManager, contextmanager
+
+from sqlalchemy import text
+
+from perdure.background import forever, running, wait_for_flag
+from perdure.clock import now
+from perdure.database.connection import Database
+from perdure.documents import clean_text
+from perdure.events.wakeups import Wakeups
+from perdure.jobs.tables import Call
+
+INTERVAL_SECONDS = 0.1
+_LOCKED_RETRY_SECONDS = 0.02
+
+# A job that is locked, or has changed since the statement began, is left for the next round: so one
+# busy job delays no other. `stored` fences each delta, and makes a repeated write do nothing.
+_APPEND = text("""
+    WITH delta AS (
+        SELECT * FROM unnest(
+            CAST(:job_ids AS text[]), CAST(:call_ids AS text[]), CAST(:attempts AS int[]),
+            CAST(:offsets AS int[]), CAST(:texts AS text[])
+        ) AS delta (job_id, call_id, attempt, stored, text)
+    ), locked AS (
+        SELECT jobs.id, jobs.org_id, jobs.last_seq, greatest(jobs.last_event_at, :now) AS at
+        FROM jobs JOIN jobs AS seen USING (id, last_seq)
+        WHERE jobs.id IN (SELECT job_id FROM delta)
+        FOR NO KEY UPDATE OF jobs SKIP LOCKED
+    ), accepted AS (
+        UPDATE calls
+        SET streamed_chars = delta.stored + char_length(delta.text), updated_at = locked.at
+        FROM delta JOIN locked ON locked.id = delta.job_id
+        WHERE (calls.job_id, calls.id, calls.attempt, calls.streamed_chars, calls.status)
+            = (delta.job_id, delta.call_id, delta.attempt, delta.stored, 'running')
+        RETURNING delta.job_id, delta.call_id, delta.text, locked.org_id, locked.last_seq, locked.at
+    ), written AS (
+        INSERT INTO events (job_id, seq, org_id, type, call_id, text, at)
+        SELECT job_id, last_seq + row_number() OVER job, org_id, 'text', call_id, text,
+            at + row_number() OVER job * interval '1 microsecond'
+        FROM accepted WINDOW job AS (PARTITION BY job_id ORDER BY call_id)
+        RETURNING job_id, call_id, seq, at
+    ), counted AS (
+        UPDATE jobs SET last_seq = newest.seq, last_event_at = newest.at
+        FROM (SELECT job_id, max(seq) AS seq, max(at) AS at FROM written GROUP BY job_id) AS newest
+        WHERE jobs.id = newest.job_id
+    )
+    SELECT job_id, call_id FROM written
+""")
+
+
+class TextStream:
+    """The text of one attempt at one call."""
+
+    def __init__(self, call: Call, on_text: Callable[[], None]) -> None:
+        self.call = call
+        self.stored_chars = call.streamed_chars
+        self.unstored = ""
+        self.next_write = 0.0
+        self._on_text = on_text
+        self._chunks: list[str] = []
+        self._half_pair = ""
+
+    def write(self, chunk: str) -> None:
+        chunk, self._half_pair = self._half_pair + chunk, ""
+        # A provider may split an emoji's two UTF-16 halves across chunks.
+        if chunk and "\ud800" <= chunk[-1] <= "\udbff":
+            chunk, self._half_pair = chunk[:-1], chunk[-1]
+        if chunk := clean_text(chunk):
+            self._chunks.append(chunk)
+            if not self.unstored:
+                self._on_text()
+            self.unstored += chunk
+
+    @property
+    def text(self) -> str:
+        return "".join(self._chunks) + clean_text(self._half_pair)
+
+
+class TextWriter:
+    def __init__(self, database: Database, wakeups: Wakeups) -> None:
+        self._database = database
+        self._wakeups = wakeups
+        self._streams: set[TextStream] = set()
+        self._has_text = asyncio.Event()
+
+    def running(self) -> AbstractAsyncContextManager[None]:
+        return running(forever("Storing streamed text", self._write_when_due))
+
+    @contextmanager
+    def open(self, call: Call) -> Iterator[TextStream]:
+        """What is still unstored at the end goes in with the call's result."""
+        stream = TextStream(call, self._has_text.set)
+        self._streams.add(stream)
+        try:
+            yield stream
+        finally:
+            self._streams.discard(stream)
+
+    async def _write_when_due(self) -> None:
+        moment = time.monotonic()
+        waiting = [stream for stream in self._streams if stream.unstored]
+        if due := [stream for stream in waiting if stream.next_write <= moment]:
+            await self._write(due)
+        else:
+            soonest = min((stream.next_write - moment for stream in waiting), default=None)
+            await wait_for_flag(self._has_text, soonest)
+
+    async def _write(self, streams: list[TextStream]) -> None:
+        texts = [stream.unstored for stream in streams]
+        deltas = {
+            "job_ids": [stream.call.job_id for stream in streams],
+            "call_ids": [stream.call.id for stream in streams],
+            "attempts": [stream.call.attempt for stream in streams],
+            "offsets": [stream.stored_chars for stream in streams],
+            "texts": texts,
+        }
+        async with self._database.statement() as session:
+            rows = await session.execute(_APPEND, {**deltas, "now": now()})
+            written = {(job_id, call_id) for job_id, call_id in rows}
+        self._wakeups.publish({job_id for job_id, _ in written})
+        moment = time.monotonic()
+        for stream, delta in zip(streams, texts, strict=True):
+            if (stream.call.job_id, stream.call.id) in written:
+                stream.stored_chars += len(delta)
+                stream.unstored = stream.unstored[len(delta) :]
+                stream.next_write = _on_the_grid(moment + INTERVAL_SECONDS)
+            else:
+                stream.next_write = moment + _LOCKED_RETRY_SECONDS
+
+
+def _on_the_grid(moment: float) -> float:
+    """Rounded up to a shared tick, so that streams fall due together."""
+    tick = INTERVAL_SECONDS / 4
+    return (moment // tick + 1) * tick

@@ -1,0 +1,112 @@
+"""A conversation as a model reads it, derived from its calls. No provider's format appears here."""
+
+from dataclasses import dataclass, field
+
+from sqlalchemy import case, or_
+from sqlalchemy.ext.asyncio import AsyncSession
+from sqlmodel import col, select
+
+from perdure.documents import JsonObject, dump_json
+from perdure.jobs.excerpts import cut_middle
+from perdure.jobs.specs import Purpose
+from perdure.jobs.states import CallStatus
+from perdure.jobs.tables import Call
+from perdure.tools.builtin import LLM_GENERATE, NOTIFY_USER, PROMPT_USER
+
+_RENDERED_RESULT_CHARS = 4_000
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What stands for a parent job's transcript."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class UserTurn:
+    call_id: str
+    text: str
+    file_urls: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class ToolOutcome:
+    tool: str
+    text: str
+    succeeded: bool
+
+
+@dataclass(frozen=True)
+class ModelTurn:
+    model: str
+    text: str
+    response: JsonObject
+    results: dict[int, ToolOutcome] = field(default_factory=dict)
+    """Exactly one for each tool call in the response, by its index there."""
+
+    @property
+    def arguments(self) -> list[object]:
+        parts = self.response["parts"]
+        return [part["args"] for part in parts if part["part_kind"] == "tool-call"]
+
+
+Turn = Summary | UserTurn | ModelTurn
+
+
+async def read_transcript(session: AsyncSession, job_id: str) -> list[Turn]:
+    # A tool's whole output is never loaded: the model gets its excerpt.
+    output = case((col(Call.tool).in_([PROMPT_USER, LLM_GENERATE]), Call.output))
+    wanted = (Call.id, Call.tool, Call.status, Call.spec, Call.model, Call.response, Call.excerpt)
+    rows = await session.execute(
+        select(*wanted, output.label("output"))  # type: ignore[call-overload]
+        .where(
+            Call.job_id == job_id,
+            or_(col(Call.tool) != NOTIFY_USER, col(Call.excerpt).is_not(None)),
+        )
+        .order_by(col(Call.position))
+    )
+    turns: list[Turn] = []
+    generations: dict[str, ModelTurn] = {}
+    for call in rows:
+        spec, completed = call.spec, call.status is CallStatus.COMPLETED
+        files = call.output.get("file_urls", []) if call.output else []
+        if spec.requested:
+            first = spec.requested.first_result
+            result = ToolOutcome(call.tool, first or call.excerpt, completed and first is None)
+            generations[spec.requested.generation_id].results[spec.requested.index] = result
+            if first is not None and call.status.is_finished:
+                note = f"[The {call.tool} call was run again, and {call.status}: {call.excerpt}]"
+                turns.append(UserTurn(call.id, note, files))
+            elif files:
+                turns.append(UserTurn(call.id, "", files))
+        elif completed and spec.message_mode:
+            turns.append(UserTurn(call.id, call.output["content"], files))
+        elif completed and spec.generation and spec.generation.purpose is Purpose.SUMMARY:
+            turns.insert(0, Summary(call.output["content"]))
+        elif completed and spec.generation:
+            generations[call.id] = ModelTurn(call.model, call.output["content"], call.response)
+            turns.append(generations[call.id])
+    return turns
+
+
+def render(turns: list[Turn]) -> str:
+    """As plain text, for a model to summarise."""
+    lines = []
+    for turn in turns:
+        match turn:
+            case Summary():
+                lines.append(f"Summary of what came before: {turn.text}")
+            case UserTurn():
+                lines.append(" ".join(["User:", turn.text, *turn.file_urls]))
+            case ModelTurn():
+                lines += [f"Assistant: {turn.text}"] if turn.text else []
+                for index, arguments in enumerate(turn.arguments):
+                    result = turn.results[index]
+                    given = arguments if isinstance(arguments, str) else dump_json(arguments)
+                    lines.append(
+                        f"Tool {result.tool} {cut_middle(given, _RENDERED_RESULT_CHARS)} "
+                        f"{'gave' if result.succeeded else 'failed'}: "
+                        f"{cut_middle(result.text, _RENDERED_RESULT_CHARS)}"
+                    )
+    return "\n\n".join(lines)

@@ -1,0 +1,66 @@
+"""What Temporal has yet to be told, written in the same transaction as the change."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from sqlalchemy import Index, Integer, delete, insert, tuple_, update
+from sqlalchemy.ext.asyncio import AsyncSession
+from sqlmodel import SQLModel, UTCDateTime, col, select
+
+from perdure.clock import now
+from perdure.database.columns import EnumText, optional, required
+from perdure.database.connection import Database
+from perdure.orchestration.contract import JobView, Signal
+
+HEAD_START = timedelta(seconds=2)
+"""How long a row is left to the process that wrote or last took it."""
+
+
+class OutboxRow(SQLModel, table=True):
+    __tablename__ = "outbox"
+    __table_args__ = (Index(None, "due_at"),)
+
+    job_id: str = required(key=True)
+    """Not a foreign key: the row that ends a workflow outlives its job."""
+    event: int = required(Integer, key=True)
+    signal: Signal | None = optional(EnumText(Signal))
+    due_at: datetime = required(UTCDateTime)
+
+
+@dataclass(frozen=True)
+class Delivery:
+    job_id: str
+    event: int
+    signal: Signal | None
+    """None ends the workflow: the job has been deleted."""
+    view: JobView | None = None
+    """Of a job that has just been created. Never stored."""
+
+
+async def add_to_outbox(session: AsyncSession, delivery: Delivery) -> None:
+    row = {"job_id": delivery.job_id, "event": delivery.event, "signal": delivery.signal}
+    await session.execute(insert(OutboxRow), {**row, "due_at": now() + HEAD_START})
+
+
+async def take_overdue(database: Database, limit: int) -> list[Delivery]:
+    """In the order of their events. They fall due again unless they are removed."""
+    key = (col(OutboxRow.job_id), col(OutboxRow.event))
+    overdue = select(*key).where(OutboxRow.due_at <= now()).order_by(col(OutboxRow.due_at))
+    taken = (
+        update(OutboxRow)
+        .where(tuple_(*key).in_(overdue.limit(limit).with_for_update(skip_locked=True)))
+        .values(due_at=now() + HEAD_START)
+        .returning(*key, col(OutboxRow.signal))
+        .execution_options(synchronize_session=False)
+    )
+    async with database.statement() as session:
+        deliveries = [Delivery(*row) for row in await session.execute(taken)]
+    return sorted(deliveries, key=lambda delivery: delivery.event)
+
+
+async def remove_delivered(database: Database, delivered: Collection[Delivery]) -> None:
+    keys = [(delivery.job_id, delivery.event) for delivery in delivered]
+    gone = delete(OutboxRow).where(tuple_(col(OutboxRow.job_id), col(OutboxRow.event)).in_(keys))
+    async with database.statement() as session:
+        await session.execute(gone.execution_options(synchronize_session=False))

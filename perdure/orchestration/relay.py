@@ -1,0 +1,68 @@
+"""Carrying the outbox to Temporal: at once from memory, and from the table until it succeeds."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator
+
+from perdure.background import cancel_all, forever, running
+from perdure.database.connection import Database
+from perdure.orchestration import outbox
+from perdure.orchestration.outbox import Delivery
+from perdure.orchestration.temporal import Temporal
+
+_MOST_IN_FLIGHT = 64
+_POLL_SECONDS = 0.5
+
+
+class Relay:
+    def __init__(self, database: Database, temporal: Temporal) -> None:
+        self._database = database
+        self._temporal = temporal
+        self._in_flight: set[asyncio.Task[None]] = set()
+        self._latest: dict[str, asyncio.Task[None]] = {}
+        self._delivered: list[Delivery] = []
+
+    @contextlib.asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        try:
+            async with running(forever("Delivering to Temporal", self._deliver_overdue)):
+                yield
+        finally:
+            await cancel_all(self._in_flight)
+
+    def offer(self, delivery: Delivery) -> None:
+        """Try now, without delaying the caller. Whatever fails or does not fit is in the table."""
+        if len(self._in_flight) < _MOST_IN_FLIGHT:
+            task = asyncio.create_task(self._try(delivery, self._latest.get(delivery.job_id)))
+            self._latest[delivery.job_id] = task
+            self._in_flight.add(task)
+            task.add_done_callback(self._in_flight.discard)
+
+    async def _try(self, delivery: Delivery, earlier: asyncio.Task[None] | None) -> None:
+        try:
+            # In order, or a job deleted at once could have its workflow started after its end.
+            if earlier:
+                await earlier
+            with contextlib.suppress(Exception):
+                await self._temporal.deliver(delivery)
+                self._delivered.append(delivery)
+        finally:
+            if self._latest.get(delivery.job_id) is asyncio.current_task():
+                del self._latest[delivery.job_id]
+
+    async def _deliver_overdue(self) -> None:
+        if self._delivered:
+            delivered, self._delivered = self._delivered, []
+            await outbox.remove_delivered(self._database, delivered)
+        overdue = await outbox.take_overdue(self._database, _MOST_IN_FLIGHT)
+        # A signal only says "look again", so a job's latest stands for all of them.
+        latest = {delivery.job_id: delivery for delivery in overdue}
+        attempts = map(self._temporal.deliver, latest.values())
+        errors = dict(
+            zip(latest, await asyncio.gather(*attempts, return_exceptions=True), strict=True)
+        )
+        self._delivered += [delivery for delivery in overdue if errors[delivery.job_id] is None]
+        if error := next(filter(None, errors.values()), None):
+            raise error
+        if len(overdue) < _MOST_IN_FLIGHT:
+            await asyncio.sleep(_POLL_SECONDS)

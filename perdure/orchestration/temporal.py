@@ -1,0 +1,135 @@
+"""The process's one Temporal client, and everything that is asked of Temporal from outside it."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Collection
+from datetime import timedelta
+
+from temporalio.api.enums.v1 import IndexedValueType
+from temporalio.api.operatorservice.v1 import (
+    AddSearchAttributesRequest,
+    ListSearchAttributesRequest,
+)
+from temporalio.client import Client, WorkflowQueryFailedError
+from temporalio.common import SearchAttributePair, TypedSearchAttributes
+from temporalio.contrib.pydantic import pydantic_data_converter
+from temporalio.exceptions import WorkflowAlreadyStartedError
+from temporalio.service import RPCError, RPCStatusCode
+
+from perdure.errors import NotFound, Unavailable
+from perdure.orchestration import contract
+from perdure.orchestration.contract import JobStart, WorkflowState
+from perdure.orchestration.outbox import Delivery
+from perdure.settings import Settings
+from perdure.wording import root_cause
+
+logger = logging.getLogger(__name__)
+
+_RPC_TIMEOUT = timedelta(seconds=5)
+# How long a workflow task that died with its worker is waited for.
+_TASK_TIMEOUT = timedelta(seconds=6)
+
+
+class Temporal:
+    def __init__(self, settings: Settings, address: str) -> None:
+        self._settings = settings
+        self._address = address
+        self._client: Client | None = None
+        self._connecting = asyncio.Lock()
+
+    async def client(self) -> Client:
+        """Connects on first use, so that the API starts and accepts jobs with Temporal down."""
+        async with self._connecting:
+            if self._client is None:
+                try:
+                    self._client = await self._connect()
+                except (RuntimeError, RPCError) as error:
+                    reason = root_cause(error)
+                    raise Unavailable(
+                        f"Cannot reach Temporal at {self._address}: {reason}"
+                    ) from None
+            return self._client
+
+    async def deliver(self, delivery: Delivery) -> None:
+        """Safe to repeat. A workflow is started if the job has none."""
+        client = await self.client()
+        if delivery.signal is None:
+            workflow = client.get_workflow_handle(delivery.job_id)
+            try:
+                await workflow.terminate(reason="The job was deleted.", rpc_timeout=_RPC_TIMEOUT)
+            except RPCError as error:
+                if error.status != RPCStatusCode.NOT_FOUND:
+                    raise
+            return
+        view = delivery.view
+        shown = view.search_attributes() if view else {}
+        with contextlib.suppress(WorkflowAlreadyStartedError):
+            await client.start_workflow(
+                contract.WORKFLOW,
+                JobStart(
+                    job_id=delivery.job_id, idle_seconds=self._settings.idle_seconds, view=view
+                ),
+                id=delivery.job_id,
+                task_queue=self._settings.temporal_task_queue,
+                task_timeout=_TASK_TIMEOUT,
+                search_attributes=TypedSearchAttributes(
+                    [SearchAttributePair(key, value) for key, value in shown.items()]
+                ),
+                # An eager start hands the first task to this process's worker in the reply.
+                request_eager_start=view is not None,
+                start_signal=None if view else delivery.signal.value,
+                start_signal_args=[] if view else [{"event": delivery.event}],
+                rpc_timeout=_RPC_TIMEOUT,
+            )
+
+    async def with_open_workflow(self, job_ids: Collection[str]) -> set[str]:
+        """Temporal's listing lags a little, so a workflow that has just started may be missed."""
+        quoted = ", ".join(f"'{job_id}'" for job_id in job_ids)  # server-made: hex digits only
+        query = f"ExecutionStatus = 'Running' AND WorkflowId IN ({quoted})"
+        workflows = (await self.client()).list_workflows(query, rpc_timeout=_RPC_TIMEOUT)
+        return {workflow.id async for workflow in workflows}
+
+    async def query_state(self, job_id: str) -> WorkflowState:
+        workflow = (await self.client()).get_workflow_handle(job_id)
+        try:
+            state: WorkflowState = await workflow.query(
+                contract.STATE_QUERY, result_type=WorkflowState, rpc_timeout=_RPC_TIMEOUT
+            )
+        except (RPCError, WorkflowQueryFailedError) as error:
+            if isinstance(error, RPCError) and error.status == RPCStatusCode.NOT_FOUND:
+                raise NotFound("The job has no workflow: not yet, or no longer.") from None
+            raise Unavailable(f"Temporal or its workers did not answer: {error.message}") from None
+        return state
+
+    async def _connect(self) -> Client:
+        settings = self._settings
+        client = await Client.connect(
+            self._address,
+            namespace=settings.temporal_namespace,
+            api_key=settings.temporal_api_key,
+            tls=settings.temporal_tls,
+            data_converter=pydantic_data_converter,
+        )
+        try:
+            await _register_search_attributes(client)
+        except RPCError as error:
+            if error.status not in (RPCStatusCode.PERMISSION_DENIED, RPCStatusCode.UNIMPLEMENTED):
+                raise
+            logger.info("Perdure may not register search attributes, and assumes that they exist.")
+        return client
+
+
+async def _register_search_attributes(client: Client) -> None:
+    operator, namespace = client.operator_service, client.namespace
+    listed = await operator.list_search_attributes(
+        ListSearchAttributesRequest(namespace=namespace), timeout=_RPC_TIMEOUT
+    )
+    missing = {
+        key.name: IndexedValueType.INDEXED_VALUE_TYPE_KEYWORD
+        for key in contract.SEARCH_ATTRIBUTES
+        if key.name not in listed.custom_attributes
+    }
+    if missing:
+        request = AddSearchAttributesRequest(namespace=namespace, search_attributes=missing)
+        await operator.add_search_attributes(request, timeout=_RPC_TIMEOUT)

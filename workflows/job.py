@@ -1,0 +1,172 @@
+"""The workflow of every job, whatever its kind.
+
+What to do next is decided in Postgres, with the change that makes it possible. This workflow makes
+it happen: it keeps the newest view of the job, runs an activity for each call that needs one, and
+keeps the timers. So it can start from the rows at any point, and its history holds only ids.
+"""
+
+import asyncio
+import contextlib
+from collections import deque
+from datetime import datetime, timedelta
+from functools import partial
+from typing import Any
+
+from temporalio import workflow
+from temporalio.exceptions import ActivityError, ApplicationError
+
+from perdure.jobs.states import JobKind, JobState
+from perdure.orchestration.contract import (
+    MAX_CONCURRENT_CALLS,
+    STATE_QUERY,
+    WORKFLOW,
+    JobStart,
+    JobView,
+    OperatorSignal,
+    Report,
+    Signal,
+    WorkflowState,
+)
+from workflows import display, steps
+
+_TITLE = "title"
+# A waiting job looks at its rows this often, in case they have changed with no signal.
+_LONGEST_WAIT = timedelta(days=1)
+_SHORTEST_WAIT = timedelta(milliseconds=10)
+_DRAIN = timedelta(seconds=5)
+
+
+@workflow.defn(name=WORKFLOW)
+class JobWorkflow:
+    @workflow.init
+    def __init__(self, start: JobStart) -> None:
+        self._start = start
+        self._view: JobView | None = None
+        self._is_stale = start.view is None
+        self._is_deleted = False
+        self._due_at: datetime | None = None
+        self._activities: dict[str, workflow.ActivityHandle[Report]] = {}
+        self._operator_signals: deque[OperatorSignal] = deque()
+        self._signals_received = 0
+        self._refused_signal: str | None = None
+        for signal in Signal:
+            workflow.set_signal_handler(signal.value, partial(self._receive, signal))
+
+    @workflow.run
+    async def run(self, start: JobStart) -> JobState | None:
+        """The state that the job ended in, or None if it was deleted."""
+        if start.view:
+            self._adopt(Report(view=start.view))
+        try:
+            return await self._follow_job()
+        except asyncio.CancelledError:
+            # Cancelling the workflow means stop. Otherwise the reconciler would only restart it.
+            self._receive(Signal.STOP)
+            await self._catch_up()
+            raise
+
+    @workflow.query(name=STATE_QUERY)
+    def state(self) -> WorkflowState:
+        return WorkflowState(
+            job_id=self._start.job_id,
+            view=self._view,
+            activities=[call_id for call_id in self._activities if call_id != _TITLE],
+            refused_signal=self._refused_signal,
+        )
+
+    async def _follow_job(self) -> JobState | None:
+        while True:
+            view = await self._catch_up()
+            if view is None:
+                return None
+            if workflow.info().is_continue_as_new_suggested():
+                await self._continue_as_new()
+            self._launch(view)
+
+            if view.state.has_ended and not self._activities:
+                # A conversation may well go on, and a signal is cheaper than a new start.
+                lingers = view.kind is JobKind.CONVERSATION and self._start.idle_seconds > 0
+                if not (lingers and await self._wait(timedelta(seconds=self._start.idle_seconds))):
+                    return view.state
+            elif not await self._wait(self._time_to_deadline()):
+                self._is_stale = True
+
+    def _receive(self, signal: Signal, *arguments: Any) -> None:
+        body = arguments[0] if arguments else None
+        if isinstance(body, dict) and body.keys() == {"event"} and isinstance(body["event"], int):
+            self._is_stale |= self._view is None or body["event"] > self._view.event
+        elif signal is Signal.WAKE:
+            self._is_stale = True
+        else:
+            self._signals_received += 1
+            key = f"{workflow.info().run_id}:{self._signals_received}"
+            sent = OperatorSignal(job_id=self._start.job_id, key=key, signal=signal, body=body)
+            self._operator_signals.append(sent)
+
+    def _has_news(self) -> bool:
+        finished = any(activity.done() for activity in self._activities.values())
+        return finished or self._is_stale or bool(self._operator_signals)
+
+    async def _wait(self, timeout: timedelta | None) -> bool:
+        with contextlib.suppress(TimeoutError):
+            await workflow.wait_condition(self._has_news, timeout=timeout)
+        return self._has_news()
+
+    async def _catch_up(self) -> JobView | None:
+        while self._has_news() and not self._is_deleted:
+            for name, activity in list(self._activities.items()):
+                if activity.done():
+                    del self._activities[name]
+                    if activity.cancelled() or activity.exception():
+                        self._is_stale = True
+                    else:
+                        self._adopt(activity.result())
+            if self._operator_signals:
+                await self._apply(self._operator_signals.popleft())
+            elif self._is_stale:
+                self._is_stale = False
+                self._adopt(await steps.refresh(self._start.job_id), is_current=True)
+        if self._is_deleted or self._view is None:
+            return None
+        display.show(self._view)
+        return self._view
+
+    async def _apply(self, sent: OperatorSignal) -> None:
+        try:
+            self._adopt(await steps.apply_operator_signal(sent))
+            self._refused_signal = None
+        except (ActivityError, ApplicationError) as error:
+            reason = error.cause if isinstance(error, ActivityError) else error
+            self._refused_signal = f"{sent.signal}: {getattr(reason, 'message', reason)}"
+
+    def _adopt(self, report: Report, *, is_current: bool = False) -> None:
+        """Activities end in any order, so a view counts only if it is not older than the last."""
+        view = report.view
+        if view is None:
+            self._is_deleted = True
+        elif is_current or self._view is None or view.event >= self._view.event:
+            self._view, due_in = view, view.due_in_seconds
+            self._due_at = None if due_in is None else workflow.now() + timedelta(seconds=due_in)
+
+    def _launch(self, view: JobView) -> None:
+        for call in view.open_calls:
+            has_room = len(self._activities.keys() - {_TITLE}) < MAX_CONCURRENT_CALLS
+            if call.needs_worker and has_room and call.id not in self._activities:
+                self._activities[call.id] = steps.start_call(self._start.job_id, call)
+        if view.wants_title and _TITLE not in self._activities:
+            self._activities[_TITLE] = steps.start_title(self._start.job_id)
+
+    def _time_to_deadline(self) -> timedelta | None:
+        if self._due_at is not None:
+            return max(self._due_at - workflow.now(), _SHORTEST_WAIT)
+        return None if self._activities else _LONGEST_WAIT
+
+    async def _continue_as_new(self) -> None:
+        """A call that outlasts the drain runs on, and the next run's activity rejoins it."""
+        with contextlib.suppress(TimeoutError):
+            await workflow.wait_condition(
+                lambda: all(activity.done() for activity in self._activities.values()),
+                timeout=_DRAIN,
+            )
+        await self._catch_up()
+        workflow.continue_as_new(self._start.model_copy(update={"view": None}))

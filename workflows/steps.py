@@ -1,0 +1,63 @@
+"""The activities that a job's workflow starts, with their timeouts and retries."""
+
+from datetime import timedelta
+
+from temporalio import workflow
+from temporalio.common import RetryPolicy
+
+from perdure.orchestration import contract
+from perdure.orchestration.contract import CallRef, OpenCall, OperatorSignal, Report
+from workflows import display
+
+# An activity fails only if its worker or Postgres does, and repeating one never repeats an effect.
+# A model's or a tool's failure is a result, recorded in Postgres with whatever follows from it.
+_UNTIL_IT_WORKS = RetryPolicy(
+    initial_interval=timedelta(milliseconds=200), maximum_interval=timedelta(seconds=3)
+)
+# A call's own timeout is kept by the worker. The heartbeat is what notices a dead one.
+_UNBOUNDED = timedelta(days=3650)
+_HEARTBEAT_TIMEOUT = timedelta(seconds=10)
+_BOOKKEEPING_TIMEOUT = timedelta(seconds=60)
+
+
+def start_call(job_id: str, call: OpenCall) -> workflow.ActivityHandle[Report]:
+    return workflow.start_activity(
+        call.tool,
+        CallRef(job_id=job_id, call_id=call.id),
+        result_type=Report,
+        summary=display.summary_of(call),
+        start_to_close_timeout=_UNBOUNDED,
+        heartbeat_timeout=_HEARTBEAT_TIMEOUT,
+        retry_policy=_UNTIL_IT_WORKS,
+    )
+
+
+def start_title(job_id: str) -> workflow.ActivityHandle[Report]:
+    return workflow.start_activity(
+        contract.TITLE_ACTIVITY,
+        job_id,
+        result_type=Report,
+        start_to_close_timeout=_BOOKKEEPING_TIMEOUT,
+        retry_policy=_UNTIL_IT_WORKS,
+    )
+
+
+async def refresh(job_id: str) -> Report:
+    return await _run_locally(contract.REFRESH_ACTIVITY, job_id)
+
+
+async def apply_operator_signal(sent: OperatorSignal) -> Report:
+    return await _run_locally(contract.OPERATOR_ACTIVITY, sent)
+
+
+async def _run_locally(activity: str, argument: object) -> Report:
+    """A local activity costs no round trip, which suits one short transaction."""
+    report: Report = await workflow.execute_local_activity(
+        activity,
+        argument,
+        result_type=Report,
+        start_to_close_timeout=_BOOKKEEPING_TIMEOUT,
+        retry_policy=_UNTIL_IT_WORKS,
+        local_retry_threshold=timedelta(seconds=1),
+    )
+    return report
