@@ -1,0 +1,53 @@
+"""The life of a long-running process: its log, and how signals end it."""
+
+import asyncio
+import contextlib
+import gc
+import logging
+import signal
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+import uvloop
+
+logger = logging.getLogger(__name__)
+
+
+class Lifetime:
+    def __init__(self) -> None:
+        self.hurry = asyncio.Event()
+        """Raised by a second signal: there is no time to drain."""
+        self._stop = asyncio.Event()
+        self._is_up = False
+
+    async def until_stopped(self) -> None:
+        self._is_up = True
+        # What exists by now lives for good. Scanning it would stall every job at each collection.
+        gc.freeze()
+        await self._stop.wait()
+        logger.info("Stopping once the calls under way have finished. Ctrl-C again to stop now.")
+
+    async def run(self, main: Callable[["Lifetime"], Coroutine[Any, Any, None]]) -> None:
+        task = asyncio.create_task(main(self))
+
+        def on_signal() -> None:
+            if self._stop.is_set():
+                self.hurry.set()
+            elif not self._is_up:
+                task.cancel()
+            self._stop.set()
+
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if (
+                number is not signal.SIGHUP or signal.getsignal(number) is not signal.SIG_IGN
+            ):  # nohup
+                asyncio.get_running_loop().add_signal_handler(number, on_signal)
+        with contextlib.suppress(asyncio.CancelledError):
+            await task
+
+
+def run_until_signalled(main: Callable[[Lifetime], Coroutine[Any, Any, None]]) -> None:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
+    for package in ("activities", "api", "perdure"):
+        logging.getLogger(package).setLevel(logging.INFO)
+    uvloop.run(Lifetime().run(main))

@@ -1,0 +1,104 @@
+"""`perdure serve`: the embedded servers, the API and a worker in one process tree."""
+
+import json
+import os
+import socket
+from contextlib import AsyncExitStack
+from pathlib import Path
+
+from perdure import __version__
+from perdure.agents import Agents
+from perdure.background import wait_for_flag
+from perdure.cli.lifetime import Lifetime, run_until_signalled
+from perdure.cli.options import DEFAULT_PORT
+from perdure.config import load_config
+from perdure.settings import load_settings
+from perdure.stack.embedded import embedded_stack
+from perdure.stack.folder import DataFolder, RunningServer
+from perdure.stack.ports import LOOPBACK, listen
+
+_USUAL_UI_PORT = 8233
+_WORKER_WAIT_SECONDS = 5
+
+_FIRST_REQUEST = {
+    "calls": [
+        {"id": "nap", "tool": "sleep", "input": {"seconds": 5}},
+        {"tool": "notify_user", "input": {"content": "Awake."}, "waits_for": ["nap"]},
+    ]
+}
+
+
+def run_server(
+    host: str, port: int, data_dir: Path, config_path: Path | None, *, with_worker: bool
+) -> None:
+    settings, config = load_settings(), load_config(config_path)
+    agents, folder = Agents(config, os.environ), DataFolder(data_dir)
+
+    async def serve(lifetime: Lifetime) -> None:
+        async with AsyncExitStack() as parts:
+            ui_port = _USUAL_UI_PORT if port == DEFAULT_PORT else None
+            stack = await parts.enter_async_context(embedded_stack(folder, settings, ui_port))
+
+            # Imported this late so that a busy port or a bad setting is reported at once.
+            from api.app import create_app
+            from api.server import serving
+            from perdure.accounts.keys import ensure_owner_key
+            from perdure.services import open_services
+
+            services = await parts.enter_async_context(
+                open_services(settings, config, agents, stack.database_url, stack.temporal_address)
+            )
+            key = await ensure_owner_key(services.database, settings.api_key, folder)
+            app = create_app(services, settings.jwt_secret or folder.secret("jwt_secret"))
+            # The API outlasts the worker, so that clients see the calls that finish as it drains.
+            await parts.enter_async_context(serving(app, listener))
+            if with_worker:
+                from worker import JobWorker
+
+                worker = JobWorker(services)
+                await parts.enter_async_context(worker.running(lifetime.hurry))
+                await wait_for_flag(worker.is_polling, _WORKER_WAIT_SECONDS)
+
+            server = RunningServer(
+                _url(listener),
+                key,
+                stack.database_url,
+                stack.temporal_address,
+                stack.temporal_ui_url,
+            )
+            parts.enter_context(folder.announce(server))
+            print(_banner(server, agents, show_key=not settings.api_key), flush=True)
+            await lifetime.until_stopped()
+
+    with folder.lock(), listen(host, port) as listener:
+        run_until_signalled(serve)
+
+
+def _url(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def _banner(server: RunningServer, agents: Agents, *, show_key: bool) -> str:
+    # A key that the operator chose is not echoed into logs.
+    key = server.api_key if show_key else "$PERDURE_API_KEY"
+    offered = ", ".join(agent.id for agent in agents.offered)
+    no_agents = (
+        "none yet: set ANTHROPIC_API_KEY, OPENAI_API_KEY or GOOGLE_API_KEY (plans need none)"
+    )
+    return f"""
+Perdure {__version__} is running.
+
+  API          {server.url}
+  API docs     {server.url}/docs
+  Temporal UI  {server.temporal_ui_url or f"that of the server at {server.temporal_address}"}
+  Key          {key}
+  Agents       {offered or no_agents}
+
+A first job, and its stream:
+
+  curl {server.url}/api/jobs -H "Authorization: Bearer {key}" \\
+    -d '{json.dumps({"id": "first", **_FIRST_REQUEST})}'
+  curl -N {server.url}/api/jobs/first/stream -H "Authorization: Bearer {key}"
+"""

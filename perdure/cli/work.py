@@ -1,0 +1,50 @@
+"""`perdure worker`: one more worker for a server that runs elsewhere."""
+
+import os
+from pathlib import Path
+
+from perdure.agents import Agents
+from perdure.background import running
+from perdure.cli.lifetime import Lifetime, run_until_signalled
+from perdure.config import load_config
+from perdure.errors import CannotStart
+from perdure.services import open_services
+from perdure.settings import Settings, load_settings
+from perdure.stack.folder import DataFolder
+from worker import JobWorker
+
+
+def run_worker(data_dir: Path, config_path: Path | None) -> None:
+    settings, config = load_settings(), load_config(config_path)
+    agents = Agents(config, os.environ)
+    database_url, temporal_address = _addresses(settings, DataFolder(data_dir))
+
+    async def work(lifetime: Lifetime) -> None:
+        async with open_services(
+            settings, config, agents, database_url, temporal_address
+        ) as services:
+            worker = JobWorker(services)
+
+            async def announce() -> None:
+                await worker.is_polling.wait()
+                print(f"The worker is taking jobs from Temporal at {temporal_address}.", flush=True)
+
+            async with worker.running(lifetime.hurry), running(announce()):
+                await lifetime.until_stopped()
+
+    run_until_signalled(work)
+
+
+def _addresses(settings: Settings, folder: DataFolder) -> tuple[str, str]:
+    if settings.database_url and settings.temporal_address:
+        return settings.database_url, settings.temporal_address
+    server = folder.running_server()
+    if server is None:
+        raise CannotStart(
+            f"No server is running on {folder.path}; start `perdure serve`, or set "
+            "PERDURE_DATABASE_URL and PERDURE_TEMPORAL_ADDRESS."
+        )
+    return (
+        settings.database_url or server.database_url,
+        settings.temporal_address or server.temporal_address,
+    )

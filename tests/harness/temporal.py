@@ -1,0 +1,51 @@
+"""What an operator can see and do in Temporal."""
+
+import asyncio
+
+from temporalio.client import Client
+from temporalio.service import RPCError, RPCStatusCode
+
+from tests.harness.waiting import eventually
+
+
+class Operator:
+    def __init__(self, server):
+        self._address = server.info.temporal_address
+
+    def describe(self, job):
+        """None if the job has no workflow."""
+        try:
+            return self._on(job, lambda workflow: workflow.describe())
+        except RPCError as error:
+            if error.status != RPCStatusCode.NOT_FOUND:
+                raise
+
+    def status(self, job):
+        described = self.describe(job)
+        return described and described.status.name
+
+    def wait_for_status(self, job, status):
+        eventually(lambda: self.status(job) == status, lambda: self.status(job))
+
+    def attributes(self, job):
+        return {pair.key.name: pair.value for pair in self.describe(job).typed_search_attributes}
+
+    def history(self, job, run_id=None):
+        return self._on(job, lambda workflow: workflow.fetch_history(), run_id)
+
+    def signal(self, job, name, *arguments):
+        self.wait_for_status(job, "RUNNING")
+        self._on(job, lambda workflow: workflow.signal(name, args=arguments))
+
+    def cancel(self, job):
+        self._on(job, lambda workflow: workflow.cancel())
+
+    def terminate(self, job):
+        self._on(job, lambda workflow: workflow.terminate())
+
+    def _on(self, job, act, run_id=None):
+        async def run():
+            client = await Client.connect(self._address)
+            return await act(client.get_workflow_handle(job.id, run_id=run_id))
+
+        return asyncio.run(run())
