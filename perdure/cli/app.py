@@ -10,6 +10,12 @@ from perdure.cli import keys
 from perdure.cli.options import DEFAULT_DATA_DIR, DEFAULT_PORT, ConfigPath, DataDir
 from perdure.errors import PerdureError
 
+AgentId = Annotated[
+    str | None, typer.Option(help="The agent that answers.", show_default="the server's default")
+]
+JobId = Annotated[str | None, typer.Option(metavar="ID", help="Take up a job that exists.")]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Approve every call without asking.")]
+
 app = typer.Typer(
     help="AI jobs that outlive crashes, deploys and dropped connections.",
     no_args_is_help=True,
@@ -56,6 +62,51 @@ def worker(data_dir: DataDir = DEFAULT_DATA_DIR, config: ConfigPath = None) -> N
     from perdure.cli.work import run_worker
 
     run_worker(data_dir, config)
+
+
+@app.command()
+def run(
+    message_or_plan: Annotated[
+        str, typer.Argument(help="A message, or a .yaml, .yml or .json file.", show_default=False)
+    ] = "",
+    agent: AgentId = None,
+    file: Annotated[
+        list[str] | None, typer.Option(metavar="URL", help="A file to attach. Can be repeated.")
+    ] = None,
+    title: Annotated[str | None, typer.Option(help="The job's title.")] = None,
+    job: JobId = None,
+    yes: Yes = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the whole job as JSON in place of its answer.")
+    ] = False,
+    data_dir: DataDir = DEFAULT_DATA_DIR,
+    config: ConfigPath = None,
+) -> None:
+    """Run a message or a plan to its end, starting a server for it if none is running."""
+    from perdure.cli.run import RunRequest, run_job
+
+    if not (message_or_plan.strip() or file or job):
+        raise typer.BadParameter("Give a message, a plan file or --job.")
+    if job and (agent or title):
+        raise typer.BadParameter("A job keeps its agent and its title.", param_hint="--job")
+    request = RunRequest(message_or_plan, job, agent, file or [], title, auto_approve=yes)
+    raise typer.Exit(run_job(request, data_dir, config, as_json=as_json))
+
+
+@app.command()
+def chat(
+    agent: AgentId = None,
+    job: JobId = None,
+    yes: Yes = False,
+    data_dir: DataDir = DEFAULT_DATA_DIR,
+    config: ConfigPath = None,
+) -> None:
+    """Talk with an agent, starting a server for it if none is running."""
+    from perdure.cli.chat import run_chat
+
+    if job and agent:
+        raise typer.BadParameter("A job keeps its agent.", param_hint="--job")
+    raise typer.Exit(run_chat(job, agent, data_dir, config, auto_approve=yes))
 
 
 def main() -> None:

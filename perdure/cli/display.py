@@ -1,0 +1,70 @@
+"""Where words go: plain lines for pipes and logs, or a live view for a terminal."""
+
+import io
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Literal
+
+from perdure.cli.printable import printable
+from perdure.cli.replies import Call
+
+Tone = Literal["quiet", "plain", "good", "bad", "urgent"]
+
+
+@dataclass(frozen=True)
+class Activity:
+    """What a job is doing at this moment."""
+
+    calls: Sequence[Call]
+    draft: str
+    """The answer so far, which a retry may yet take back."""
+    status: str
+
+
+class Display:
+    """Answers go to stdout, whole and once. Everything else goes to stderr."""
+
+    def __init__(self, *, with_answers: bool = True) -> None:
+        self._with_answers = with_answers
+
+    def note(self, text: str, tone: Tone = "quiet", detail: str = "") -> None:
+        print(printable(f"{text}  {detail}" if detail else text), file=sys.stderr, flush=True)
+
+    def answer(self, text: str) -> None:
+        if self._with_answers:
+            print(printable(text).removesuffix("\n"), flush=True)
+
+    def remark(self, text: str) -> None:
+        """Something that the model says on the way to its answer."""
+        self.note(text, "plain")
+
+    def started(self, text: str, detail: str) -> None:
+        self.note(text, detail=detail)
+
+    def show(self, activity: Activity) -> None:
+        """Only a terminal can show something for a while and then take it away."""
+
+    def clear(self) -> None:
+        """Take away the activity, until it is next shown."""
+
+
+@contextmanager
+def open_display(*, with_answers: bool = True) -> Iterator[Display]:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A pipe gets the same bytes in every locale.
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
+    if sys.stdout.isatty() and sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
+        from perdure.cli.live_display import LiveDisplay
+
+        display: Display = LiveDisplay(with_answers=with_answers)
+    else:
+        display = Display(with_answers=with_answers)
+    try:
+        yield display
+    finally:
+        display.clear()

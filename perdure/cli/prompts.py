@@ -1,0 +1,73 @@
+"""Asking the user, who is at a terminal or has piped the answers in."""
+
+import re
+import sys
+import termios
+from dataclasses import dataclass
+
+from perdure.cli import phrases
+from perdure.cli.display import Display
+from perdure.cli.printable import exact_json
+from perdure.cli.replies import Call
+
+_YES = re.compile("y|yes", re.IGNORECASE)
+_NO = re.compile(r"no?(?:[\s,:.]+(?P<reason>.*))?", re.IGNORECASE | re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    approved: bool
+    reason: str | None = None
+
+
+def ask_for_approval(display: Display, call: Call) -> Verdict | None:
+    """None if there is no answer, which is neither a yes nor a no."""
+    display.clear()
+    display.note(f"? {phrases.name(call)} needs approval to run with this input:", "urgent")
+    display.note(exact_json(call.input), "plain")
+    if is_interactive():
+        # What was typed before the input was shown cannot be consent to it.
+        termios.tcflush(sys.stdin, termios.TCIFLUSH)
+    while reply := read_line("Run it? [y/n] "):
+        if _YES.fullmatch(reply):
+            return Verdict(approved=True)
+        if refusal := _NO.fullmatch(reply):
+            return Verdict(approved=False, reason=refusal["reason"] or None)
+        display.note("Answer y or n. A reason may follow the n.")
+        if not is_interactive():
+            break
+    return None
+
+
+def ask_question(display: Display, call: Call) -> str | None:
+    display.clear()
+    display.note(f"? {call.input['content']}", "urgent")
+    return read_line("Answer: ")
+
+
+def is_interactive() -> bool:
+    return sys.stdin is not None and sys.stdin.isatty()
+
+
+def read_line(prompt: str) -> str | None:
+    """The next line that is not blank, or None at the end of the input."""
+    try:
+        while not (line := _read(prompt).strip().lstrip("\ufeff")):
+            pass
+    except (EOFError, KeyboardInterrupt) as ending:
+        if is_interactive():
+            print(file=sys.stderr)
+        if isinstance(ending, KeyboardInterrupt):
+            raise
+        return None
+    return line
+
+
+def _read(prompt: str) -> str:
+    if is_interactive():
+        if sys.stdout.isatty():
+            return input(prompt)
+        print(prompt, end="", file=sys.stderr, flush=True)  # `input` would put it on stdout
+    if line := sys.stdin and sys.stdin.buffer.readline():
+        return line.decode(errors="replace")
+    raise EOFError

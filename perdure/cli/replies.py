@@ -1,0 +1,86 @@
+"""The parts of the Jobs API's replies that the commands read."""
+
+from typing import Literal
+
+from pydantic import BaseModel
+
+from perdure.documents import JsonObject
+from perdure.jobs.states import CallStatus, JobState, WaitingFor
+
+
+class Call(BaseModel):
+    id: str
+    tool: str
+    status: CallStatus
+    waiting_for: WaitingFor | None
+    step_id: str | None
+    waits_for: list[str] | None
+    mode: str | None
+    input: JsonObject
+    output: JsonObject | None
+    partial: str | None = None
+    partial_delta: str | None = None
+    error: str | None
+    superseded_by: str | None
+    attempt: int
+    cost: float | None
+    input_tokens: int | None
+    output_tokens: int | None
+    duration_ms: int | None
+    due_at: int | None
+    completed_at: int | None
+
+    @property
+    def is_message(self) -> bool:
+        return self.mode is not None
+
+    @property
+    def is_generation(self) -> bool:
+        return self.tool == "llm_generate"
+
+    @property
+    def is_reply(self) -> bool:
+        """A model's turn in a conversation, as opposed to a step of a plan."""
+        return self.is_generation and self.step_id is None
+
+    @property
+    def needs_attention(self) -> bool:
+        return self.waiting_for in (WaitingFor.APPROVAL, WaitingFor.QUESTION, WaitingFor.CLIENT)
+
+    @property
+    def is_notice(self) -> bool:
+        return self.tool == "notify_user" and self.status is CallStatus.COMPLETED
+
+
+class Job(BaseModel):
+    id: str
+    title: str
+    kind: str
+    state: JobState
+    waiting_for: str | None
+    error: str | None
+    continued_in: str | None
+
+
+class Message(BaseModel):
+    role: Literal["user", "assistant"]
+    content: str
+
+
+class JobDetail(BaseModel):
+    job: Job
+    calls: list[Call]
+    messages: list[Message]
+
+    @property
+    def open_questions(self) -> list[Call]:
+        return [call for call in self.calls if call.waiting_for is WaitingFor.QUESTION]
+
+
+class Update(BaseModel):
+    """One frame of a job's stream."""
+
+    event_id: str
+    type: str
+    calls: list[Call] = []
+    error: str | None = None

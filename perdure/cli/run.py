@@ -1,0 +1,97 @@
+"""`perdure run`: one message or one plan, followed to its end."""
+
+import shlex
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from perdure.cli.attendant import Attendant
+from perdure.cli.connection import connect
+from perdure.cli.display import open_display
+from perdure.cli.options import DEFAULT_DATA_DIR
+from perdure.cli.plan_files import names_a_plan, read_plan
+from perdure.cli.printable import exact_json
+from perdure.cli.replies import Job
+from perdure.documents import JsonObject
+from perdure.errors import InvalidInput
+from perdure.jobs.states import JobState
+
+COMPLETED, NOT_COMPLETED, LEFT_WAITING, INTERRUPTED = 0, 1, 3, 130
+
+
+@dataclass(frozen=True)
+class RunRequest:
+    message_or_plan: str
+    job_id: str | None
+    agent: str | None
+    file_urls: list[str]
+    title: str | None
+    auto_approve: bool
+
+
+def run_job(request: RunRequest, data_dir: Path, config: Path | None, *, as_json: bool) -> int:
+    """Returns the exit status."""
+    body = _body_of(request)  # before a server is started for it
+    with (
+        open_display(with_answers=not as_json) as display,
+        connect(data_dir, config, display) as client,
+    ):
+        attendant = Attendant(client, display, approves_all=request.auto_approve)
+        if request.job_id is None:
+            detail = attendant.see_through(partial(_create, attendant, request, body))
+        elif request.message_or_plan or request.file_urls:
+            job_id = attendant.resume(request.job_id).job.id
+            send = partial(client.send_input, job_id, request.message_or_plan, request.file_urls)
+            detail = attendant.see_through(send)
+        else:
+            attendant.job_id = request.job_id
+            detail = attendant.see_through()
+
+        job = detail.job
+        if as_json:
+            print(exact_json(client.read_json(job.id)), flush=True)
+        if job.state is JobState.COMPLETED:
+            return COMPLETED
+        if job.state is JobState.BLOCKED:
+            display.note(_way_on(job, data_dir, config), "plain")
+            return LEFT_WAITING
+        return INTERRUPTED if attendant.was_interrupted else NOT_COMPLETED
+
+
+def _body_of(request: RunRequest) -> JsonObject:
+    argument = request.message_or_plan
+    if not names_a_plan(argument):
+        body: JsonObject = {"message": argument}
+    elif request.job_id is None:
+        body = read_plan(Path(argument))
+    else:
+        raise InvalidInput("A plan is a job of its own, so it cannot go with --job.")
+    options = {
+        "agent_id": request.agent,
+        "file_urls": request.file_urls,
+        "title": request.title,
+        "auto_approve": request.auto_approve,
+    }
+    return body | {key: value for key, value in options.items() if value}
+
+
+def _create(attendant: Attendant, request: RunRequest, body: JsonObject) -> None:
+    try:
+        attendant.create(body)
+    except InvalidInput as error:
+        if "calls" not in body:
+            raise
+        raise InvalidInput(f"{request.message_or_plan}: {error}") from None
+
+
+def _way_on(job: Job, data_dir: Path, config: Path | None) -> str:
+    words = ["perdure", "run", "--job", job.id]
+    if data_dir != DEFAULT_DATA_DIR:
+        words += ["--data-dir", str(data_dir)]
+    if config:
+        words += ["--config", str(config)]
+    command = shlex.join(words)
+    if job.waiting_for == "approval":
+        return f"To decide, run this, or add --yes to approve every call: {command}"
+    reply = "your answer" if job.waiting_for == "question" else "Go on"
+    return f'To go on: {command} "{reply}"'
