@@ -4,12 +4,14 @@ This file is also the launcher: it runs as a script between fork and exec, where
 would be unsafe in a process with threads. So it imports only the standard library.
 """
 
+import contextlib
 import ctypes
 import os
 import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NoReturn
 
 _PR_SET_PDEATHSIG = 1
 _PR_SET_SECUREBITS = 28
@@ -17,6 +19,7 @@ _PR_CAP_AMBIENT, _PR_CAP_AMBIENT_RAISE = 47, 2
 _SECBIT_NO_SETUID_FIXUP = 1 << 2
 _CAP_DAC_OVERRIDE, _CAP_DAC_READ_SEARCH = 1, 2
 _CAPABILITY_VERSION_3 = 0x20080522
+_PASSED_ON = (signal.SIGHUP, signal.SIGINT, signal.SIGTERM)
 
 
 def tethered(
@@ -26,7 +29,9 @@ def tethered(
 ) -> list[str]:
     """The command line that runs `command` on a tether, as the `(uid, gid)` given, if any.
 
-    Start it from the main thread: Linux sends the signal when the parent *thread* ends.
+    Start it from the main thread: Linux sends the signal when the parent *thread* ends. Give it a
+    session of its own: a program that is killed outright cannot end its children, so with SIGKILL
+    the launcher stays as its keeper, and takes the whole process group along.
     """
     uid, gid = user or (-1, -1)
     options = (os.getpid(), death_signal.value, uid, gid)
@@ -60,16 +65,51 @@ def _become(uid: int, gid: int) -> None:
             return
 
 
+def _signal_at_death_of(parent: int, death_signal: int) -> None:
+    if sys.platform == "linux":
+        _prctl(_PR_SET_PDEATHSIG, death_signal)
+    if os.getppid() != parent:
+        sys.exit("The parent process has already gone.")
+
+
+def _keep(program: int, parent: int) -> NoReturn:
+    """Stand in for the program until it or the parent has gone, then kill what is left."""
+
+    def end_all() -> NoReturn:
+        if os.getpgrp() == os.getpid():
+            os.killpg(0, signal.SIGKILL)
+        os._exit(1)
+
+    def on_signal(number: int, _: object) -> None:
+        if os.getppid() != parent:
+            end_all()
+        if number in _PASSED_ON:
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(program, number)
+
+    os.closerange(0, 2)  # or the parent would not see the program close its pipes
+    for number in (*_PASSED_ON, signal.SIGALRM):
+        signal.signal(number, on_signal)
+    if sys.platform == "linux":
+        _prctl(_PR_SET_PDEATHSIG, signal.SIGALRM)
+    signal.setitimer(signal.ITIMER_REAL, 0.001, 1)  # other systems have no signal for it
+    os.waitpid(program, 0)
+    end_all()
+
+
 def _launch(arguments: list[str]) -> None:
     parent, death_signal, uid, gid = map(int, arguments[:4])
     command = arguments[4:]
     if uid >= 0:
         _become(uid, gid)
-    if sys.platform == "linux":
-        _prctl(_PR_SET_PDEATHSIG, death_signal)
-    if os.getppid() != parent:
-        sys.exit("The parent process has already gone.")
-    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # Python ignores it, and exec would pass that on
+    if death_signal == signal.SIGKILL:
+        keeper = os.getpid()
+        if program := os.fork():
+            _keep(program, parent)
+        parent = keeper
+    _signal_at_death_of(parent, death_signal)
+    for number in (signal.SIGPIPE, signal.SIGXFSZ):
+        signal.signal(number, signal.SIG_DFL)  # Python ignores them, and exec would pass that on
     try:
         os.execv(command[0], command)
     except OSError as error:

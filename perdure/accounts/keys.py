@@ -83,12 +83,19 @@ async def _adopt(
     key = _row(owner, name, secret)
     key.from_environment = from_environment
     async with database.transaction() as session:
-        if from_environment:
-            await session.execute(
-                delete(ApiKey).where(col(ApiKey.from_environment), col(ApiKey.digest) != key.digest)
-            )
         await session.execute(insert(ApiKey).values(key.model_dump()).on_conflict_do_nothing())
-    return await find_key_holder(database, secret) is not None
+    if await find_key_holder(database, secret) is None:
+        return False
+    if from_environment:
+        # Deleted, so that a deploy can be rolled back. A revoked key stays, and so stays revoked.
+        retired = delete(ApiKey).where(
+            col(ApiKey.from_environment),
+            col(ApiKey.digest) != key.digest,
+            col(ApiKey.revoked_at).is_(None),
+        )
+        async with database.transaction() as session:
+            await session.execute(retired)
+    return True
 
 
 def _row(owner: Caller, name: str, secret: str) -> ApiKey:

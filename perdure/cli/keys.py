@@ -32,8 +32,9 @@ def list_all(data_dir: DataDir = DEFAULT_DATA_DIR) -> None:
     from perdure.accounts.keys import list_keys
     from perdure.cli.operator import as_first_owner
 
+    keys = as_first_owner(data_dir, list_keys)
     print(f"{'ID':30}  {'STARTS':10}  {'CREATED':10}  {'STATUS':7}  NAME")
-    for key in as_first_owner(data_dir, list_keys):
+    for key in keys:
         status = "revoked" if key.revoked_at else "active"
         name = key.name if key.name.isprintable() else repr(key.name)
         print(f"{key.id:30}  {key.hint + '…':10}  {key.created_at:%Y-%m-%d}  {status:7}  {name}")

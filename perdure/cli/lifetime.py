@@ -5,7 +5,7 @@ import contextlib
 import gc
 import logging
 import signal
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterator
 from typing import Any
 
 import uvloop
@@ -37,17 +37,30 @@ class Lifetime:
                 task.cancel()
             self._stop.set()
 
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            if (
-                number is not signal.SIGHUP or signal.getsignal(number) is not signal.SIG_IGN
-            ):  # nohup
-                asyncio.get_running_loop().add_signal_handler(number, on_signal)
+        under_nohup = signal.getsignal(signal.SIGHUP) is signal.SIG_IGN
+        for number in (signal.SIGINT, signal.SIGTERM, *([] if under_nohup else [signal.SIGHUP])):
+            asyncio.get_running_loop().add_signal_handler(number, on_signal)
         with contextlib.suppress(asyncio.CancelledError):
             await task
+
+
+@contextlib.contextmanager
+def loading_code() -> Iterator[None]:
+    """Imports make many objects and little garbage, so collecting meanwhile only slows them."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def run_until_signalled(main: Callable[[Lifetime], Coroutine[Any, Any, None]]) -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     for package in ("activities", "api", "perdure"):
         logging.getLogger(package).setLevel(logging.INFO)
-    uvloop.run(Lifetime().run(main))
+    try:
+        uvloop.run(Lifetime().run(main))
+    finally:
+        # Python takes a moment to exit, and would greet one more Ctrl-C with a traceback.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)

@@ -21,7 +21,15 @@ T = TypeVar("T")
 
 def as_first_owner(data_dir: Path, act: Callable[[Database, Caller], Awaitable[T]]) -> T:
     folder = DataFolder(data_dir)
-    server = folder.running_server()
+    url = load_settings().database_url
+    if url is None and (server := folder.running_server()):
+        url = server.database_url
+    # In the wrong folder, a new database would give keys that the user's server has never seen.
+    if url is None and not folder.has_database:
+        raise CannotStart(
+            f"There is no database in {folder.path}; run `perdure serve` first, name its folder "
+            "with --data-dir, or set PERDURE_DATABASE_URL."
+        )
 
     async def run(url: str | None) -> T:
         async with AsyncExitStack() as opened:
@@ -35,19 +43,17 @@ def as_first_owner(data_dir: Path, act: Callable[[Database, Caller], Awaitable[T
             await migrate(database)
             return await act(database, await first_owner(database))
 
-    return asyncio.run(
-        run(load_settings().database_url or (server.database_url if server else None))
-    )
+    return asyncio.run(run(url))
 
 
 def owner_token(data_dir: Path, lifetime: timedelta) -> str:
     async def issue(database: Database, owner: Caller) -> str:
-        folder = DataFolder(data_dir)
-        secret = load_settings().jwt_secret
-        if secret is None and not folder.path.is_dir():
+        secret = load_settings().jwt_secret or DataFolder(data_dir).stored_secret("jwt_secret")
+        if secret is None:
             raise CannotStart(
-                "Set PERDURE_JWT_SECRET, or name the server's folder with --data-dir."
+                "Set PERDURE_JWT_SECRET as it is set for the server, or name the server's folder "
+                "with --data-dir."
             )
-        return issue_token(owner, secret or folder.secret("jwt_secret"), lifetime)
+        return issue_token(owner, secret, lifetime)
 
     return as_first_owner(data_dir, issue)

@@ -1,5 +1,7 @@
 """`perdure serve`: the embedded servers, the API and a worker in one process tree."""
 
+import asyncio
+import importlib
 import json
 import os
 import socket
@@ -8,8 +10,8 @@ from pathlib import Path
 
 from perdure import __version__
 from perdure.agents import Agents
-from perdure.background import wait_for_flag
-from perdure.cli.lifetime import Lifetime, run_until_signalled
+from perdure.background import cancel_all, wait_for_flag
+from perdure.cli.lifetime import Lifetime, loading_code, run_until_signalled
 from perdure.cli.options import DEFAULT_PORT
 from perdure.config import load_config
 from perdure.settings import load_settings
@@ -36,10 +38,15 @@ def run_server(
 
     async def serve(lifetime: Lifetime) -> None:
         async with AsyncExitStack() as parts:
+            if settings.database_url:
+                await _check_database(settings.database_url)
+            # The code loads while the servers start, and after a busy port would have been seen.
+            loaded = asyncio.create_task(_load_code(with_worker))
+            parts.push_async_callback(cancel_all, [loaded])
             ui_port = _USUAL_UI_PORT if port == DEFAULT_PORT else None
             stack = await parts.enter_async_context(embedded_stack(folder, settings, ui_port))
+            await loaded
 
-            # Imported this late so that a busy port or a bad setting is reported at once.
             from api.app import create_app
             from api.server import serving
             from perdure.accounts.keys import ensure_owner_key
@@ -67,11 +74,27 @@ def run_server(
                 stack.temporal_ui_url,
             )
             parts.enter_context(folder.announce(server))
-            print(_banner(server, agents, show_key=not settings.api_key), flush=True)
+            banner = _banner(server, agents, show_key=not settings.api_key, with_worker=with_worker)
+            print(banner, flush=True)
             await lifetime.until_stopped()
 
     with folder.lock(), listen(host, port) as listener:
         run_until_signalled(serve)
+
+
+async def _check_database(url: str) -> None:
+    from perdure.database.connection import Database
+    from perdure.database.migrate import check_database
+
+    await check_database(Database(url))
+
+
+async def _load_code(with_worker: bool) -> None:
+    # In stages, since Ctrl-C has to wait for the import that is under way.
+    stages = ("perdure.database.migrate", "mcp", "perdure.services", "api.app", "api.server")
+    with loading_code():
+        for module in (*stages, "worker") if with_worker else stages:
+            await asyncio.to_thread(importlib.import_module, module)
 
 
 def _url(listener: socket.socket) -> str:
@@ -80,7 +103,7 @@ def _url(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
-def _banner(server: RunningServer, agents: Agents, *, show_key: bool) -> str:
+def _banner(server: RunningServer, agents: Agents, *, show_key: bool, with_worker: bool) -> str:
     # A key that the operator chose is not echoed into logs.
     key = server.api_key if show_key else "$PERDURE_API_KEY"
     offered = ", ".join(agent.id for agent in agents.offered)
@@ -95,6 +118,7 @@ Perdure {__version__} is running.
   Temporal UI  {server.temporal_ui_url or f"that of the server at {server.temporal_address}"}
   Key          {key}
   Agents       {offered or no_agents}
+  Worker       {"in this process" if with_worker else "none here: jobs wait for `perdure worker`"}
 
 A first job, and its stream:
 

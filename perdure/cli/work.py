@@ -5,19 +5,22 @@ from pathlib import Path
 
 from perdure.agents import Agents
 from perdure.background import running
-from perdure.cli.lifetime import Lifetime, run_until_signalled
+from perdure.cli.lifetime import Lifetime, loading_code, run_until_signalled
 from perdure.config import load_config
 from perdure.errors import CannotStart
-from perdure.services import open_services
 from perdure.settings import Settings, load_settings
 from perdure.stack.folder import DataFolder
-from worker import JobWorker
 
 
 def run_worker(data_dir: Path, config_path: Path | None) -> None:
     settings, config = load_settings(), load_config(config_path)
     agents = Agents(config, os.environ)
     database_url, temporal_address = _addresses(settings, DataFolder(data_dir))
+
+    # Imported this late so that a bad setting or a missing server is reported at once.
+    with loading_code():
+        from perdure.services import open_services
+        from worker import JobWorker
 
     async def work(lifetime: Lifetime) -> None:
         async with open_services(

@@ -2,28 +2,51 @@
 
 from pathlib import Path
 
+import psycopg
 from alembic import command
 from alembic.config import Config
-from alembic.util import CommandError
-from sqlalchemy import Connection, func, select
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import Connection, exc, func, select
 
 from perdure.database.connection import Database, DatabaseUnavailable
 from perdure.errors import CannotStart
 
 _LOCK = int.from_bytes(b"perdure")
+_OLDEST_POSTGRES = 15
+
+
+async def check_database(database: Database) -> None:
+    """Refuse at the start a database that would otherwise fail later, and obscurely."""
+    try:
+        async with await database.connect() as connection:
+            version = connection.info.server_version // 10_000
+            encoding = connection.info.parameter_status("server_encoding")
+    except (psycopg.ProgrammingError, UnicodeError):
+        # libpq's own words would quote the part at fault, which is often the password.
+        raise CannotStart(
+            "PERDURE_DATABASE_URL is not a valid Postgres URL; check its options, and "
+            "percent-encode any special characters in its password."
+        ) from None
+    except psycopg.Error as error:
+        raise CannotStart(f"Cannot reach Postgres: {_reason(error)}.") from None
+    if version < _OLDEST_POSTGRES:
+        raise CannotStart(f"Perdure needs Postgres {_OLDEST_POSTGRES} or later, not {version}.")
+    if encoding != "UTF8":
+        raise CannotStart(f"Perdure needs a database whose encoding is UTF8, not {encoding}.")
 
 
 async def migrate(database: Database) -> None:
     """Any number of processes may call this at once: one migrates, and the others wait."""
+    await check_database(database)
     try:
         async with database.transaction() as session:
             await session.execute(select(func.pg_advisory_xact_lock(_LOCK)))
             await (await session.connection()).run_sync(_upgrade)
     except DatabaseUnavailable as error:
-        reason = str(error.__cause__).strip().splitlines()[0]
-        raise CannotStart(f"Cannot reach Postgres: {reason}") from None
-    except CommandError as error:
-        raise CannotStart(f"The database was written by a newer Perdure: {error}.") from None
+        raise CannotStart(f"Cannot reach Postgres: {_reason(error.__cause__)}.") from None
+    except exc.DBAPIError as error:
+        raise CannotStart(f"Cannot set up Perdure's tables: {_reason(error.orig)}.") from None
 
 
 def alembic_config(connection: Connection) -> Config:
@@ -34,4 +57,17 @@ def alembic_config(connection: Connection) -> Config:
 
 
 def _upgrade(connection: Connection) -> None:
-    command.upgrade(alembic_config(connection), "head")
+    config = alembic_config(connection)
+    known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
+    for revision in MigrationContext.configure(connection).get_current_heads():
+        if revision not in known:
+            raise CannotStart(
+                f"The database has schema version {revision}, from a newer Perdure or another "
+                "program; upgrade Perdure, or use another database."
+            )
+    command.upgrade(config, "head")
+
+
+def _reason(error: BaseException | None) -> str:
+    first_line = str(error).strip().partition("\n")[0]
+    return " ".join(first_line.removeprefix("connection failed:").split()).rstrip(".")

@@ -12,6 +12,7 @@ from typing import Any
 
 import psutil
 
+from perdure import tether
 from perdure.errors import CannotStart
 from perdure.stack.ports import free_port, is_free
 
@@ -35,12 +36,16 @@ class DataFolder:
         self.files = self.path / "files"
         self.logs = self.path / "logs"
 
+    @property
+    def has_database(self) -> bool:
+        return (self.postgres / "PG_VERSION").exists()
+
     @contextmanager
     def lock(self) -> Iterator[None]:
         """Hold the folder for this process. The kernel lets go however the process ends."""
         try:
-            for folder in (self.path, self.temporal, self.files, self.logs):
-                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            is_new = not any(self.path.iterdir())
             descriptor = os.open(self.path / "lock", os.O_CREAT | os.O_RDWR, 0o600)
         except OSError as error:
             raise CannotStart(
@@ -54,12 +59,23 @@ class DataFolder:
                     f"The data folder {self.path} is in use by another Perdure process; "
                     "stop that one or choose another folder with --data-dir."
                 ) from None
+            # Root would leave files behind that the owner's next start could not read.
+            if os.geteuid() == 0 and (owner := os.fstat(descriptor).st_uid) != 0:
+                raise CannotStart(
+                    f"The data folder {self.path} belongs to the user with id {owner}; "
+                    "run Perdure as that user, or give the whole folder to root."
+                )
+            for folder in (self.temporal, self.files, self.logs):
+                folder.mkdir(mode=0o700, exist_ok=True)
             # Left in a repository, the folder and its secrets must not be committed by accident.
-            if self.path.name.startswith("."):
+            if is_new:
                 write_private(self.path / ".gitignore", "*\n")
             yield
         finally:
             os.close(descriptor)
+
+    def stored_secret(self, name: str) -> str | None:
+        return self._read("secrets").get(name)
 
     def secret(self, name: str, prefix: str = "", *, renew: bool = False) -> str:
         """The secret of that name, generated the first time it is asked for."""
@@ -79,15 +95,21 @@ class DataFolder:
         return port
 
     def note_process(self, name: str, pid: int) -> None:
-        self._write("processes", {**self._read("processes"), name: _identify(pid)})
+        self._write("processes", {**self._read("processes"), name: self._identify(pid)})
 
     def noted_process(self, name: str) -> psutil.Process | None:
         """The process noted under that name, unless it has gone or its id has been reused."""
-        return _find(self._read("processes").get(name))
+        process = self._find(self._read("processes").get(name))
+        try:
+            if process and tether.__file__ in process.cmdline():
+                return next(iter(process.children()), process)  # the program, not its keeper
+        except psutil.Error:
+            return None
+        return process
 
     @contextmanager
     def announce(self, server: RunningServer) -> Iterator[None]:
-        self._write("server", {"process": _identify(os.getpid()), "server": asdict(server)})
+        self._write("server", {"process": self._identify(os.getpid()), "server": asdict(server)})
         try:
             yield
         finally:
@@ -95,7 +117,26 @@ class DataFolder:
 
     def running_server(self) -> RunningServer | None:
         note = self._read("server")
-        return RunningServer(**note["server"]) if _find(note.get("process")) else None
+        return RunningServer(**note["server"]) if self._find(note.get("process")) else None
+
+    def _identify(self, pid: int) -> dict[str, float] | None:
+        try:
+            started = psutil.Process(pid).create_time()
+        except psutil.NoSuchProcess:
+            return None
+        return {"pid": pid, "started": started, "folder": self.path.stat().st_ino}
+
+    def _find(self, identity: dict[str, float] | None) -> psutil.Process | None:
+        # A copy of the folder has the notes of the original, whose processes are not its own.
+        if identity is None or identity.get("folder") != self.path.stat().st_ino:
+            return None
+        try:
+            process = psutil.Process(int(identity["pid"]))
+            # Start times derive from the boot time, which shifts a little as the clock is set.
+            same = abs(process.create_time() - identity["started"]) < 2
+            return process if same and process.status() != psutil.STATUS_ZOMBIE else None
+        except psutil.Error:
+            return None
 
     def _read(self, name: str) -> dict[str, Any]:
         path = self.path / f"{name}.json"
@@ -103,8 +144,10 @@ class DataFolder:
             return dict(json.loads(path.read_text()))
         except (FileNotFoundError, NotADirectoryError):
             return {}
-        except (OSError, ValueError) as error:
-            raise CannotStart(f"Cannot read {path}: {error}.") from None
+        except OSError as error:
+            raise CannotStart(f"Cannot read {path}: {error.strerror}.") from None
+        except (TypeError, ValueError):
+            raise CannotStart(f"Cannot read {path}: it is not a JSON object.") from None
 
     def _write(self, name: str, content: dict[str, Any]) -> None:
         write_private(self.path / f"{name}.json", json.dumps(content, indent=2) + "\n")
@@ -113,27 +156,11 @@ class DataFolder:
 def write_private(path: Path, text: str) -> None:
     """Write a file that only its owner can read, whole or not at all."""
     draft = path.with_name(path.name + ".new")
-    with os.fdopen(os.open(draft, os.O_CREAT | os.O_TRUNC | os.O_WRONLY, 0o600), "w") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
-
-
-def _identify(pid: int) -> dict[str, float] | None:
     try:
-        return {"pid": pid, "started": psutil.Process(pid).create_time()}
-    except psutil.NoSuchProcess:
-        return None
-
-
-def _find(identity: dict[str, float] | None) -> psutil.Process | None:
-    if identity is None:
-        return None
-    try:
-        process = psutil.Process(int(identity["pid"]))
-        # Start times are derived from the boot time, which shifts a little as the clock is set.
-        same = abs(process.create_time() - identity["started"]) < 2
-        return process if same and process.status() != psutil.STATUS_ZOMBIE else None
-    except psutil.Error:
-        return None
+        with os.fdopen(os.open(draft, os.O_CREAT | os.O_TRUNC | os.O_WRONLY, 0o600), "w") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise CannotStart(f"Cannot write {path}: {error.strerror}.") from None

@@ -23,7 +23,8 @@ def listen(host: str, port: int) -> socket.socket:
             raise CannotStart(
                 f"Port {port} is already in use; free it or choose another with --port."
             ) from None
-        raise CannotStart(f"Cannot listen on {host}, port {port}: {error.strerror}.") from None
+        reason = str(error.strerror).partition(" (while attempting")[0]
+        raise CannotStart(f"Cannot listen on {host}, port {port}: {reason}.") from None
 
 
 def is_free(port: int) -> bool:

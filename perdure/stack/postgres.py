@@ -29,12 +29,15 @@ class EmbeddedPostgres(SupervisedServer):
 
     @property
     def url(self) -> str:
-        return f"postgresql://{_ROLE}:{self._password}@{LOOPBACK}:{self._port}/postgres"
+        # Spelled out, or a PGSSLMODE meant for the user's other databases would apply.
+        address = f"{LOOPBACK}:{self._port}"
+        return f"postgresql://{_ROLE}:{self._password}@{address}/postgres?sslmode=disable"
 
     async def prepare(self) -> list[str]:
         self._port = self._port or self._folder.port("postgres")
-        if not (self._folder.postgres / "PG_VERSION").exists():
+        if not self._folder.has_database:
             await self._create_cluster()
+        self._folder.postgres.chmod(0o700)  # a restored copy may have lost it, and Postgres insists
         _hand_over(self._folder.postgres)
         # The folder's lock shows that it is stale, but Postgres would trust a reused process id.
         self._pid_file.unlink(missing_ok=True)
@@ -55,6 +58,7 @@ class EmbeddedPostgres(SupervisedServer):
 
     async def _create_cluster(self) -> None:
         """Build it aside and move it into place, so that an interrupted start leaves no half."""
+        _require_user_name()
         draft = self._folder.path / "postgres.new"
         shutil.rmtree(draft, ignore_errors=True)
         draft.mkdir(mode=0o700)
@@ -71,15 +75,15 @@ class EmbeddedPostgres(SupervisedServer):
                 "--locale=C",
             )
         )
+        if await initdb.wait() != 0:
+            raise self.failure("could not create its database")
         try:
-            if await initdb.wait() != 0:
-                raise self.failure("could not create its database")
             (draft / "cluster").rename(self._folder.postgres)
-        finally:
-            if initdb.returncode is None:
-                initdb.send_signal(self.stop_signal)
-                await initdb.wait()
-            shutil.rmtree(draft, ignore_errors=True)
+        except OSError:
+            raise CannotStart(
+                f"{self._folder.postgres} is not a Postgres database; move it out of the way."
+            ) from None
+        shutil.rmtree(draft)
 
 
 def _command(program: str, *arguments: str) -> list[str]:
@@ -100,6 +104,18 @@ def _stand_in_user() -> tuple[int, int] | None:
     except KeyError:
         return 65534, 65534
     return nobody.pw_uid, nobody.pw_gid
+
+
+def _require_user_name() -> None:
+    """initdb needs one, and `docker run --user` often gives an id without."""
+    uid, _ = _stand_in_user() or (os.geteuid(), os.getegid())
+    try:
+        pwd.getpwuid(uid)
+    except KeyError:
+        raise CannotStart(
+            f"The embedded Postgres needs user id {uid} to have a name; add it to /etc/passwd, "
+            "or set PERDURE_DATABASE_URL."
+        ) from None
 
 
 def _hand_over(folder: Path) -> None:

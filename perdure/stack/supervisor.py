@@ -19,6 +19,7 @@ logger = logging.getLogger(__name__)
 _START_SECONDS = 120
 _STOP_SECONDS = 15
 _START_TRIES = 5
+_QUOTED_CHARACTERS = 240
 
 
 class SupervisedServer(ABC):
@@ -49,9 +50,10 @@ class SupervisedServer(ABC):
             await self._stop()
 
     async def spawn(self, command: list[str]) -> asyncio.subprocess.Process:
+        """Run the server, or a program that prepares it. Either is stopped with the block."""
         # In a session of its own, Ctrl-C does not reach it before the worker has drained.
         with self._log.open("ab") as log:
-            return await asyncio.create_subprocess_exec(
+            self._process = await asyncio.create_subprocess_exec(
                 *command,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
@@ -59,17 +61,21 @@ class SupervisedServer(ABC):
                 cwd=self._folder.path,
                 start_new_session=True,
             )
+        self._folder.note_process(self.name, self._process.pid)
+        return self._process
 
     def failure(self, what: str) -> CannotStart:
         lines = self._log.read_text(errors="replace").strip().splitlines() or ["nothing"]
         errors = [line for line in lines[-8:] if "FATAL" in line or "error" in line.lower()]
-        return CannotStart(f"{self.name} {what}; {self._log} says: {(errors or lines)[-1].strip()}")
+        said = (errors or lines)[-1].strip()
+        # Of a long chain of causes, the last is the one to act on.
+        said = said if len(said) <= _QUOTED_CHARACTERS else "…" + said[-_QUOTED_CHARACTERS:]
+        return CannotStart(f"{self.name} {what}; {self._log} says: {said}")
 
     async def _start(self) -> None:
         # Just after a `kill -9`, the old server's children may hold its files for a moment.
         for _ in range(_START_TRIES):
-            self._process = process = await self.spawn(await self.prepare())
-            self._folder.note_process(self.name, process.pid)
+            process = await self.spawn(await self.prepare())
             try:
                 async with asyncio.timeout(_START_SECONDS):
                     while process.returncode is None:
@@ -84,8 +90,8 @@ class SupervisedServer(ABC):
 
     async def _restart_on_exit(self) -> None:
         assert self._process is not None
-        status = await self._process.wait()
-        logger.warning("%s ended with status %s. Starting it again.", self.name, status)
+        await self._process.wait()
+        logger.warning("%s has ended; see %s. Starting it again.", self.name, self._log)
         await self._start()
 
     async def _stop(self) -> None:
