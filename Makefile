@@ -27,7 +27,8 @@ demo: install
 	@$(BIN)/python examples/demo.py
 
 bench: install
-	@$(BIN)/python -m benchmarks.turns $(ARGS)
+	@$(BIN)/python -m benchmarks.turns
+	@$(BIN)/python -m benchmarks.recovery
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,0 +1,145 @@
+"""Latency and throughput of conversations, with a model that answers at once.
+
+Everything runs on this machine, on loopback: a fresh `perdure serve`, the tests' stand-in for the
+provider, their MCP server, and this client.
+"""
+
+import argparse
+import asyncio
+import json
+import statistics
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+import httpx2
+import psutil
+
+from tests.harness import configuration
+from tests.harness.processes import Server
+from tests.stand_ins.provider import Provider, Request, Say, UseTool
+
+CHUNKS = 200
+ANSWER = Say(*["word "] * CHUNKS)
+
+
+def tool_then_answer(request: Request) -> Say:
+    if len(request.tool_results) < len(request.user_texts):
+        return Say(UseTool("echo", {"text": "hello"}))
+    return ANSWER
+
+
+class Chat:
+    """One conversation, followed over SSE as a client would follow it."""
+
+    def __init__(self, http: httpx2.AsyncClient) -> None:
+        self._http = http
+        self._path: str | None = None
+        self._last_event: dict[str, str] = {}
+
+    async def turn(self, message: str) -> float:
+        """Seconds from sending the message to its first text. Checks the whole answer."""
+        sent = time.perf_counter()
+        if self._path is None:
+            created = await self._http.post("/api/jobs", json={"message": message})
+            self._path = f"/api/jobs/{created.raise_for_status().json()['job_id']}"
+        else:
+            accepted = await self._http.post(f"{self._path}/input", json={"content": message})
+            accepted.raise_for_status()
+        first_text, text = None, ""
+        async with self._http.stream(
+            "GET", f"{self._path}/stream", headers=self._last_event
+        ) as reply:
+            async for line in reply.aiter_lines():
+                if line.startswith("id: "):
+                    self._last_event = {"last-event-id": line[4:]}
+                elif line.startswith("data: "):
+                    frame = json.loads(line[6:])
+                    for call in frame.get("calls", []):
+                        text = call["partial"] or text
+                    if text and first_text is None:
+                        first_text = time.perf_counter() - sent
+        if first_text is None or frame.get("state") != "completed" or text != "word " * CHUNKS:
+            raise SystemExit(f"A turn went wrong: {frame}")
+        return first_text
+
+
+async def first_text(http: httpx2.AsyncClient, message: str, count: int) -> None:
+    new, follow_up = [], []
+    for _ in range(count):
+        chat = Chat(http)
+        for waits in (new, follow_up):
+            await asyncio.sleep(
+                0.15
+            )  # one at a time: let the last turn's title and workflow settle
+            waits.append(1000 * await chat.turn(message))
+    for name, waits in (("a new job", new), ("a follow-up", follow_up)):
+        p90 = statistics.quantiles(waits, n=10)[-1]
+        print(f"First text of {name}: median {statistics.median(waits):.0f} ms, 90% {p90:.0f} ms")
+
+
+async def throughput(
+    server: Server, http: httpx2.AsyncClient, message: str, turns: int, at_once: int, per_job: int
+) -> None:
+    jobs = iter(range(turns // per_job))
+
+    async def client() -> None:
+        for _ in jobs:
+            chat = Chat(http)
+            for _ in range(per_job):
+                await chat.turn(message)
+
+    done = turns // per_job * per_job
+    cpu_before, started = cpu_seconds(server), time.perf_counter()
+    await asyncio.gather(*(client() for _ in range(at_once)))
+    rate = done / (time.perf_counter() - started)
+    cpu = ", ".join(
+        f"{name} {1000 * used / done:.0f}"
+        for name, used in (cpu_seconds(server) - cpu_before).most_common()
+    )
+    print(f"{per_job} turn(s) a job, {at_once} at once: {rate:.1f} turns/s (CPU ms a turn: {cpu})")
+
+
+def cpu_seconds(server: Server) -> Counter[str]:
+    used: Counter[str] = Counter()
+    for process in server.family():
+        name = process.name()
+        used["MCP server" if name.startswith("python") else name] += sum(process.cpu_times()[:2])
+    used["client and model"] = sum(psutil.Process().cpu_times()[:2])
+    return used
+
+
+async def measure(server: Server, provider: Provider, options: argparse.Namespace) -> None:
+    answers = provider.script(then=ANSWER).message()
+    uses_tool = provider.script(then=tool_then_answer).message()
+    headers = {"authorization": f"Bearer {server.info.api_key}"}
+    async with httpx2.AsyncClient(
+        base_url=server.info.url, headers=headers, timeout=60, trust_env=False
+    ) as http:
+        await asyncio.gather(
+            *(Chat(http).turn(uses_tool) for _ in range(options.at_once))
+        )  # warm up
+        await first_text(http, answers, options.samples)
+        for per_job in (1, 5):
+            await throughput(server, http, uses_tool, options.turns, options.at_once, per_job)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samples", type=int, default=50, help="of the time to first text")
+    parser.add_argument("--turns", type=int, default=320, help="in each throughput run")
+    parser.add_argument("--at-once", type=int, default=16)
+    parser.add_argument("--model", default=configuration.CLAUDE, help="whose wire format to speak")
+    options = parser.parse_args()
+    config = configuration.BASIC.replace(configuration.CLAUDE, options.model)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Provider() as provider,
+        Server(Path(folder), config=config, environment=provider.environment) as server,
+    ):
+        asyncio.run(measure(server, provider, options))
+
+
+if __name__ == "__main__":
+    main()
