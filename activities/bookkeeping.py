@@ -1,7 +1,6 @@
 """The two activities that only touch Postgres."""
 
 from temporalio import activity
-from temporalio.exceptions import ApplicationError
 
 from activities.reports import report
 from perdure.errors import PerdureError, Unavailable
@@ -31,6 +30,5 @@ class Bookkeeper:
         except Unavailable:
             raise
         except PerdureError as error:
-            raise ApplicationError(
-                str(error), type=type(error).__name__, non_retryable=True
-            ) from None
+            refused = await self.refresh(sent.job_id)
+            return refused.model_copy(update={"refusal": f"{sent.signal}: {error}"})

@@ -67,7 +67,8 @@ class CallRunner:
             await asyncio.wait(waits, timeout=seconds, return_when=asyncio.FIRST_COMPLETED)
             await cancel_all(waits)
         self._is_closing = True
-        self._store.wakeups.publish(self._tasks)
+        for call_id in self._tasks:
+            self._store.wakeups.publish(call_id)
         if self._tasks:
             await asyncio.wait(self._tasks.values(), timeout=_HAND_OVER_SECONDS)
         await cancel_all(list(self._tasks.values()))

@@ -5,6 +5,7 @@ import pytest
 pytest.register_assert_rewrite("tests.harness")
 
 from tests.harness import configuration  # noqa: E402
+from tests.harness.core import create_database, open_core  # noqa: E402
 from tests.harness.probe import Probe  # noqa: E402
 from tests.harness.processes import Server  # noqa: E402
 from tests.harness.temporal import Operator  # noqa: E402
@@ -59,6 +60,17 @@ def api(server):
 @pytest.fixture
 def operator(server):
     return Operator(server)
+
+
+@pytest.fixture(scope="session")
+def core_database(shared_server):
+    return create_database(shared_server)
+
+
+@pytest.fixture
+async def core(core_database):
+    async with open_core(core_database) as opened:
+        yield opened
 
 
 @pytest.fixture

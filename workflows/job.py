@@ -13,7 +13,6 @@ from functools import partial
 from typing import Any
 
 from temporalio import workflow
-from temporalio.exceptions import ActivityError, ApplicationError
 
 from perdure.jobs.states import JobKind, JobState
 from perdure.orchestration.contract import (
@@ -122,7 +121,9 @@ class JobWorkflow:
                     else:
                         self._adopt(activity.result())
             if self._operator_signals:
-                await self._apply(self._operator_signals.popleft())
+                report = await steps.apply_operator_signal(self._operator_signals.popleft())
+                self._adopt(report)
+                self._refused_signal = report.refusal
             elif self._is_stale:
                 self._is_stale = False
                 self._adopt(await steps.refresh(self._start.job_id), is_current=True)
@@ -130,14 +131,6 @@ class JobWorkflow:
             return None
         display.show(self._view)
         return self._view
-
-    async def _apply(self, sent: OperatorSignal) -> None:
-        try:
-            self._adopt(await steps.apply_operator_signal(sent))
-            self._refused_signal = None
-        except (ActivityError, ApplicationError) as error:
-            reason = error.cause if isinstance(error, ActivityError) else error
-            self._refused_signal = f"{sent.signal}: {getattr(reason, 'message', reason)}"
 
     def _adopt(self, report: Report, *, is_current: bool = False) -> None:
         """Activities end in any order, so a view counts only if it is not older than the last."""

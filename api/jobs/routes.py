@@ -11,9 +11,9 @@ from api.routing import BEARER, ProtocolRoute, TheCaller, TheServices
 from perdure.errors import PerdureError
 from perdure.jobs import creation, following, reading
 from perdure.jobs.commands import ClientResult
+from perdure.jobs.lookup import JobRef
 from perdure.jobs.records import time_in_call_id
 from perdure.jobs.requests import JobRequests
-from perdure.jobs.store import JobRef
 from perdure.orchestration.contract import WorkflowState
 
 MAX_PAGE = 1_000

@@ -1,10 +1,22 @@
 """Column types. None of them can fail on text, whatever a model or a tool produced."""
 
+from collections.abc import Collection
 from enum import StrEnum
 from typing import Any
 
 from pydantic import BaseModel
-from sqlalchemy import JSON, Column, Dialect, ForeignKey, Text, TypeDecorator
+from sqlalchemy import (
+    ARRAY,
+    JSON,
+    Column,
+    ColumnElement,
+    Dialect,
+    ForeignKey,
+    Text,
+    TypeDecorator,
+    any_,
+    literal,
+)
 from sqlalchemy.types import TypeEngine
 from sqlmodel import Field, SQLModel
 
@@ -78,3 +90,8 @@ def owned_by(target: str, *, key: bool = False) -> Any:
     """A reference to the row that this one is deleted with."""
     owner = ForeignKey(target, ondelete="CASCADE")
     return Field(sa_column=Column(CleanText, owner, nullable=False, primary_key=key))
+
+
+def any_of(texts: Collection[str]) -> ColumnElement[bool]:
+    """`column == any_of(…)` is an IN that takes one parameter, however many texts there are."""
+    return any_(literal(list(texts), ARRAY(Text)))

@@ -29,6 +29,7 @@ class Database:
         # A pool of its own spares each read a BEGIN and a ROLLBACK, and a crowd of watchers
         # cannot starve the writers.
         self._reader = self._engine(pool_size, isolation_level="AUTOCOMMIT")
+        self._snapshots = self._reader.execution_options(isolation_level="REPEATABLE READ")
 
     async def connect(self, *, autocommit: bool = False) -> psycopg.AsyncConnection[Any]:
         """A connection outside the pools. libpq reads the URL, so all its options work."""
@@ -50,9 +51,10 @@ class Database:
     @asynccontextmanager
     async def snapshot(self) -> AsyncIterator[AsyncSession]:
         """Several reads that all see the same moment."""
-        async with self.transaction() as session:
-            await session.execute(text("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY"))
-            yield session
+        with _reporting_outages():
+            async with _session(self._snapshots) as session:
+                yield session
+                await session.commit()  # a rollback would make psycopg drop its prepared statements
 
     @asynccontextmanager
     async def statement(self) -> AsyncIterator[AsyncSession]:

@@ -1,16 +1,30 @@
-"""Reading the event log."""
+"""Writing and reading the event log."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from datetime import datetime
 from typing import NamedTuple
 
-from sqlalchemy import BigInteger, func, literal_column, tuple_
+from sqlalchemy import BigInteger, Text, bindparam, func, literal_column, text, tuple_
 from sqlalchemy.dialects.postgresql import aggregate_order_by
 from sqlalchemy.ext.asyncio import AsyncSession
-from sqlmodel import col, select
+from sqlalchemy.sql import select
+from sqlmodel import col
 
-from perdure.events.tables import Event, EventType
+from perdure.database.columns import Json, any_of
+from perdure.documents import JsonObject
+from perdure.events.tables import EventRow, EventType
 
 PAGE = 100
+
+
+class Event(NamedTuple):
+    job_id: str
+    seq: int
+    type: EventType
+    at: datetime
+    call_id: str | None = None
+    data: JsonObject | None = None
+    text: str | None = None
 
 
 class FeedCursor(NamedTuple):
@@ -18,30 +32,53 @@ class FeedCursor(NamedTuple):
     job_id: str = ""
     seq: int = 0
 
-    @classmethod
-    def at(cls, event: Event) -> "FeedCursor":
-        return cls(event.txid, event.job_id, event.seq)
+
+# Statements on the hot path are built once: building one costs more than running it.
+_EVENTS = select(*(getattr(EventRow, name) for name in Event._fields))
+_PAGE_AFTER = (
+    _EVENTS.where(
+        col(EventRow.job_id) == bindparam("job_id"), col(EventRow.seq) > bindparam("after")
+    )
+    .order_by(col(EventRow.seq))
+    .limit(PAGE)
+)
+_APPEND = text("""
+    INSERT INTO events (org_id, job_id, seq, type, at, call_id, data, text)
+    SELECT :org_id, * FROM json_to_recordset(:events)
+        AS (job_id text, seq int, type text, at timestamptz, call_id text, data json, text text)
+""").bindparams(bindparam("events", type_=Json))
+
+
+async def append_events(session: AsyncSession, org_id: str, events: Sequence[Event]) -> None:
+    """The caller holds the job's lock, and has numbered them."""
+    rows = [event._asdict() | {"at": event.at.isoformat()} for event in events]
+    await session.execute(_APPEND, {"org_id": org_id, "events": rows})
 
 
 async def read_events(session: AsyncSession, job_id: str, after: int) -> list[Event]:
-    events = select(Event).where(Event.job_id == job_id, Event.seq > after)
-    return list(await session.scalars(events.order_by(col(Event.seq)).limit(PAGE)))
+    rows = await session.execute(_PAGE_AFTER, {"job_id": job_id, "after": after})
+    return [Event(*row) for row in rows]
 
 
-async def read_feed(session: AsyncSession, org_id: str, after: FeedCursor) -> list[Event]:
+async def read_feed(
+    session: AsyncSession, org_id: str, after: FeedCursor
+) -> list[tuple[FeedCursor, Event]]:
     """An organization's events, up to the oldest transaction that is still open.
 
     So no event can later appear behind a cursor. A job's own events keep their order, because a
     transaction is given its id only once it holds the job's lock.
     """
-    order = (col(Event.txid), col(Event.job_id), col(Event.seq))
+    order = (col(EventRow.txid), col(EventRow.job_id), col(EventRow.seq))
     oldest_open = literal_column(
         "pg_snapshot_xmin(pg_current_snapshot())::text::bigint", BigInteger
     )
-    events = select(Event).where(
-        Event.org_id == org_id, tuple_(*order) > tuple(after), Event.txid < oldest_open
+    events = _EVENTS.add_columns(col(EventRow.txid)).where(
+        col(EventRow.org_id) == org_id,
+        tuple_(*order) > tuple(after),
+        col(EventRow.txid) < oldest_open,
     )
-    return list(await session.scalars(events.order_by(*order).limit(PAGE)))
+    rows = await session.execute(events.order_by(*order).limit(PAGE))
+    return [(FeedCursor(row.txid, row.job_id, row.seq), Event(*row[:-1])) for row in rows]
 
 
 async def read_texts(
@@ -50,35 +87,36 @@ async def read_texts(
     """What each call had streamed before that event."""
     if not call_ids:
         return {}
-    joined = func.string_agg(Event.text, aggregate_order_by(literal_column("''"), col(Event.seq)))
-    texts = select(Event.call_id, joined).where(
-        Event.job_id == job_id,
-        col(Event.call_id).in_(call_ids),
-        Event.type == EventType.TEXT,
-        Event.seq < before,
+    in_order = aggregate_order_by(literal_column("''", Text), col(EventRow.seq))
+    texts = select(col(EventRow.call_id), func.string_agg(EventRow.text, in_order)).where(
+        col(EventRow.job_id) == job_id,
+        col(EventRow.call_id) == any_of(call_ids),
+        col(EventRow.type) == EventType.TEXT,
+        col(EventRow.seq) < before,
     )
-    rows = await session.execute(texts.group_by(col(Event.call_id)))
-    return {str(call_id): text for call_id, text in rows}
+    rows = await session.execute(texts.group_by(col(EventRow.call_id)))
+    return {str(call_id): streamed for call_id, streamed in rows}
 
 
 async def read_call_event(
     session: AsyncSession, job_id: str, call_id: str, before: int
 ) -> Event | None:
     """The last change to a call before that event."""
-    changes = select(Event).where(
-        Event.job_id == job_id,
-        Event.call_id == call_id,
-        Event.type == EventType.CALL,
-        Event.seq < before,
+    changes = _EVENTS.where(
+        col(EventRow.job_id) == job_id,
+        col(EventRow.call_id) == call_id,
+        col(EventRow.type) == EventType.CALL,
+        col(EventRow.seq) < before,
     )
-    return await session.scalar(changes.order_by(col(Event.seq).desc()).limit(1))
+    row = (await session.execute(changes.order_by(col(EventRow.seq).desc()).limit(1))).first()
+    return Event(*row) if row else None
 
 
 async def has_operator_signal(session: AsyncSession, job_id: str, key: str) -> bool:
-    signals = select(Event.seq).where(
-        Event.job_id == job_id,
-        col(Event.call_id).is_(None),
-        Event.type == EventType.OPERATOR_SIGNAL,
-        Event.text == key,
+    signals = select(col(EventRow.seq)).where(
+        col(EventRow.job_id) == job_id,
+        col(EventRow.call_id).is_(None),
+        col(EventRow.type) == EventType.OPERATOR_SIGNAL,
+        col(EventRow.text) == key,
     )
     return await session.scalar(signals.limit(1)) is not None

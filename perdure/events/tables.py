@@ -21,7 +21,7 @@ class EventType(StrEnum):
     OPERATOR_SIGNAL = "operator_signal"
 
 
-class Event(SQLModel, table=True):
+class EventRow(SQLModel, table=True):
     __tablename__ = "events"
     __table_args__ = (
         Index(None, "job_id", "call_id", "seq"),

@@ -1,29 +1,54 @@
 """Telling waiters in every process that something has changed.
 
-A wake-up carries only the id of a job or a call, and may be lost: waiters also poll, slowly.
+Between processes a wake-up carries only the id of a job or a call, and may be lost: waiters also
+poll, slowly. Within a process it brings the committed events along, which saves reading them back.
 """
 
 import asyncio
 import secrets
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections import defaultdict, deque
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractAsyncContextManager, contextmanager
 
-from sqlalchemy import func, select
+from sqlalchemy import text
 
 from perdure.background import forever, running, wait_for_flag
 from perdure.database.connection import Database
+from perdure.events.log import Event
 
 _CHANNEL = "perdure"
 _IDS_PER_NOTIFY = 200  # NOTIFY takes under 8,000 bytes
 _BATCH_SECONDS = 0.02
+_MOST_EVENTS_HELD = 32
+_NOTIFY = text(f"SELECT pg_notify('{_CHANNEL}', :payload)")
+
+
+class Waiter(asyncio.Event):
+    def __init__(self) -> None:
+        super().__init__()
+        self._events: deque[Event] = deque(maxlen=_MOST_EVENTS_HELD)
+        self._may_have_missed = False
+
+    def wake(self, events: Sequence[Event] = ()) -> None:
+        self._events.extend(events)
+        self._may_have_missed |= not events
+        self.set()
+
+    def take_events(self, after: int) -> list[Event] | None:
+        """The events that follow that one; None unless they were all handed over, in order."""
+        events = [event for event in self._events if event.seq > after]
+        is_whole = all(event.seq == seq for seq, event in enumerate(events, after + 1))
+        is_known = is_whole and bool(self._events) and not self._may_have_missed
+        self._events.clear()
+        self._may_have_missed = False
+        return events if is_known else None
 
 
 class Wakeups:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._origin = secrets.token_hex(4)
-        self._waiters: defaultdict[str, set[asyncio.Event]] = defaultdict(set)
+        self._waiters: defaultdict[str, set[Waiter]] = defaultdict(set)
         self._unsent: set[str] = set()
         self._has_unsent = asyncio.Event()
         self._has_listened = False
@@ -35,27 +60,26 @@ class Wakeups:
         )
 
     @contextmanager
-    def subscribe(self, subject: str) -> Iterator[asyncio.Event]:
+    def subscribe(self, subject: str) -> Iterator[Waiter]:
         """Subscribe before the first read, so that nothing falls between the two."""
-        flag = asyncio.Event()
-        self._waiters[subject].add(flag)
+        waiter = Waiter()
+        self._waiters[subject].add(waiter)
         try:
-            yield flag
+            yield waiter
         finally:
-            self._waiters[subject].discard(flag)
+            self._waiters[subject].discard(waiter)
             if not self._waiters[subject]:
                 del self._waiters[subject]
 
-    def publish(self, subjects: Iterable[str]) -> None:
+    def publish(self, subject: str, events: Sequence[Event] = ()) -> None:
         """Call this after the commit."""
-        for subject in subjects:
-            self._wake(subject)
-            self._unsent.add(subject)
-            self._has_unsent.set()
+        self._wake(subject, events)
+        self._unsent.add(subject)
+        self._has_unsent.set()
 
-    def _wake(self, subject: str) -> None:
-        for flag in self._waiters.get(subject, ()):
-            flag.set()
+    def _wake(self, subject: str, events: Sequence[Event] = ()) -> None:
+        for waiter in self._waiters.get(subject, ()):
+            waiter.wake(events)
 
     async def _notify(self) -> None:
         # Outside the writers' transactions, since NOTIFY makes commits queue for one global lock.
@@ -64,7 +88,7 @@ class Wakeups:
         async with self._database.statement() as session:
             for start in range(0, len(subjects), _IDS_PER_NOTIFY):
                 payload = " ".join([self._origin, *subjects[start : start + _IDS_PER_NOTIFY]])
-                await session.execute(select(func.pg_notify(_CHANNEL, payload)))
+                await session.execute(_NOTIFY, {"payload": payload})
         await asyncio.sleep(_BATCH_SECONDS)
 
     async def _listen(self) -> None:

@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from perdure.documents import JsonObject, dump_json
+from perdure.documents import JsonObject, clean_text, dump_json
 from perdure.jobs.change import JobChange
 from perdure.jobs.excerpts import cut_middle
 from perdure.jobs.specs import CallSpec, InputMode
@@ -53,7 +53,7 @@ def apply_deadlines(change: JobChange) -> None:
 
 def finish(change: JobChange, call: Call, result: ToolResult) -> None:
     call.output = result.output
-    call.error = None if result.error is None else cut_middle(result.error, MAX_ERROR_CHARS)
+    call.error = None if result.error is None else _bounded(result.error)
     call.outcome_unknown = result.outcome_unknown
     if call.spec.requested:
         text = result.text or result.error or dump_json(result.output)
@@ -62,7 +62,7 @@ def finish(change: JobChange, call: Call, result: ToolResult) -> None:
 
 
 def cancel(change: JobChange, call: Call, reason: str) -> None:
-    call.error = cut_middle(reason, MAX_ERROR_CHARS)
+    call.error = _bounded(reason)
     if call.spec.requested:
         begun = call.status is CallStatus.RUNNING or call.waiting_for is WaitingFor.CLIENT
         call.excerpt = call.error + (" It had begun, and may have had an effect." if begun else "")
@@ -92,6 +92,10 @@ def add_notice(change: JobChange, content: str, **extra: str) -> None:
     """Text for the user to read."""
     call = change.add_call(NOTIFY_USER, {"content": content}, CallSpec())
     finish(change, call, ToolResult(output={"content": content, **extra}))
+
+
+def _bounded(error: str) -> str:
+    return clean_text(cut_middle(error, MAX_ERROR_CHARS))
 
 
 def _end(change: JobChange, call: Call, status: CallStatus) -> None:

@@ -4,12 +4,13 @@ from collections import deque
 from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import ColumnElement, and_, or_
+from sqlalchemy import ColumnElement, bindparam, or_
 from sqlalchemy.ext.asyncio import AsyncSession
 from sqlmodel import col, select
 
 from perdure.clock import now
 from perdure.documents import JsonObject
+from perdure.events.log import Event
 from perdure.events.tables import EventType
 from perdure.jobs.errors import CallNotFound
 from perdure.jobs.records import CallRecord, make_call_id
@@ -21,6 +22,28 @@ from perdure.orchestration.contract import MAX_CONCURRENT_CALLS
 TICK = timedelta(microseconds=1)
 
 
+def _has_status(*statuses: CallStatus) -> ColumnElement[bool]:
+    return or_(*(col(Call.status) == status for status in statuses))
+
+
+_OF_JOB = col(Call.job_id) == bindparam("job_id")
+_FIRST_READY = (
+    select(Call.id)
+    .where(_OF_JOB, _has_status(CallStatus.READY))
+    .order_by(col(Call.position))
+    .limit(2 * MAX_CONCURRENT_CALLS)
+)
+_IN_PLAY = select(Call).where(
+    _OF_JOB,
+    or_(
+        _has_status(CallStatus.PENDING, CallStatus.RUNNING, CallStatus.WAITING)
+        & (col(Call.blockers) == 0),
+        col(Call.id).in_(_FIRST_READY),
+        col(Call.id) == bindparam("also"),
+    ),
+)
+
+
 class IllegalMove(RuntimeError):
     """A bug: the tables in `states` do not allow it."""
 
@@ -29,7 +52,6 @@ class JobChange:
     def __init__(self, session: AsyncSession, job: Job, *, is_new: bool = False) -> None:
         self.session = session
         self.job = job
-        self.is_new = is_new
         self.now: datetime = max(now(), job.last_event_at + TICK)
         self.calls: dict[str, Call] = {}
         """The calls in play, and whichever others have been loaded."""
@@ -40,22 +62,13 @@ class JobChange:
         """Calls taken away from a worker, which must be told."""
         self.children: list[JobChange] = []
         self.touched: dict[str, Call] = {}
-        self._notes: list[tuple[EventType, JsonObject | None, str | None, str | None]] = []
+        self.events: list[Event] = []
         self._state_changed = is_new
 
     async def load_calls_in_play(self, also: str | None = None) -> None:
         """Not every open call, so that a step of a large plan costs little more than any other."""
-        first_ready = (
-            select(Call.id)
-            .where(Call.job_id == self.job.id, Call.status == CallStatus.READY)
-            .order_by(col(Call.position))
-            .limit(2 * MAX_CONCURRENT_CALLS)
-        )
-        unblocked = and_(
-            col(Call.status).in_([CallStatus.PENDING, CallStatus.RUNNING, CallStatus.WAITING]),
-            col(Call.blockers) == 0,
-        )
-        await self.load(or_(unblocked, col(Call.id).in_(first_ready), col(Call.id) == (also or "")))
+        found = await self.session.scalars(_IN_PLAY, {"job_id": self.job.id, "also": also or ""})
+        self.calls.update((call.id, call) for call in found)
 
     async def load(self, *conditions: ColumnElement[bool]) -> list[Call]:
         """The job's calls that meet the conditions, with this change's edits taken into account."""
@@ -66,9 +79,9 @@ class JobChange:
         return calls
 
     async def flush(self) -> None:
-        if self.is_new:
+        if self.job not in self.session:
             self.session.add(self.job)
-            await self.session.flush([self.job])  # its calls refer to it
+            await self.session.flush()  # first, since its calls refer to it
         self.session.add_all(self.touched.values())
         await self.session.flush()
 
@@ -140,31 +153,22 @@ class JobChange:
         kind: EventType,
         data: JsonObject | None = None,
         *,
-        call: Call | None = None,
+        call_id: str | None = None,
         text: str | None = None,
     ) -> None:
-        self._notes.append((kind, data, call.id if call else None, text))
+        job, at = self.job, self.now + len(self.events) * TICK
+        job.last_seq += 1
+        job.updated_at = job.last_event_at = at
+        self.events.append(Event(job.id, job.last_seq, kind, at, call_id, data, text))
 
-    def number_events(self) -> list[dict[str, Any]]:
-        """The rows that tell of this change: its notes, each call it touched, then the state."""
+    def note_results(self) -> None:
+        """The last events of every change: each call that it touched, then the state."""
         job = self.job
         for call in self.touched.values():
             record = CallRecord.of(call).model_dump(mode="json", exclude_defaults=True)
-            self.note(EventType.CALL, record, call=call)
+            self.note(EventType.CALL, record, call_id=call.id)
         # A stream ends at a resting state, which must therefore follow the calls that led to it.
-        announce = self._state_changed or (job.state.is_at_rest and bool(self.touched))
-        if announce:
+        if self._state_changed or (job.state.is_at_rest and self.touched):
             state = {"state": job.state, "waiting_for": job.waiting_for, "error": job.error}
             self.note(EventType.STATE, state)
-        rows = [
-            {"job_id": job.id, "org_id": job.org_id, "seq": job.last_seq + index + 1}
-            | {"type": kind, "data": data, "call_id": call_id, "text": text}
-            | {"at": self.now + index * TICK}
-            for index, (kind, data, call_id, text) in enumerate(self._notes)
-        ]
-        if rows:
-            job.last_seq += len(rows)
-            job.updated_at = job.last_event_at = self.now + (len(rows) - 1) * TICK
-        if announce:
             job.state_seq = job.last_seq
-        return rows

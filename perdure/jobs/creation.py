@@ -8,7 +8,6 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 from sqlalchemy.exc import IntegrityError
-from sqlmodel import select
 
 from perdure.accounts.callers import Caller
 from perdure.agents import DIRECT
@@ -17,11 +16,12 @@ from perdure.errors import InvalidInput
 from perdure.ids import is_server_id, new_id
 from perdure.jobs import calls, plans
 from perdure.jobs.commands import FileUrls, check_message
-from perdure.jobs.errors import JobIdTaken
+from perdure.jobs.errors import JobIdTaken, JobNotFound
+from perdure.jobs.lookup import JobRef
 from perdure.jobs.plan_checks import MAX_STEPS, Step, check_plan
+from perdure.jobs.reading import read_job
 from perdure.jobs.specs import InputMode
 from perdure.jobs.states import CallStatus, JobKind
-from perdure.jobs.store import JobRef
 from perdure.jobs.tables import Job
 from perdure.jobs.titles import MAX_TITLE_CHARS, provisional_title
 from perdure.services import Services
@@ -134,11 +134,13 @@ async def _create_plan(services: Services, job: Job, request: NewJob) -> None:
 async def _find_repeat(
     services: Services, caller: Caller, alias: str, digest: str
 ) -> Created | None:
-    async with services.database.statement() as session:
-        job = await session.scalar(select(Job).where(JobRef(alias, caller.org_id).matches()))
-    if job and (job.user_id, job.request_digest) != (caller.user_id, digest):
+    try:
+        job = await read_job(services.database, JobRef(alias, caller.org_id))
+    except JobNotFound:
+        return None
+    if (job.user_id, job.request_digest) != (caller.user_id, digest):
         raise JobIdTaken(alias)
-    return Created(job, is_repeat=True) if job else None
+    return Created(job, is_repeat=True)
 
 
 def _digest(request: NewJob) -> str:

@@ -15,9 +15,10 @@ from perdure.events.tables import EventType
 from perdure.jobs import calls, generations
 from perdure.jobs.change import JobChange
 from perdure.jobs.generations import Failure, Generation, Remedy, Reply, Usage
+from perdure.jobs.lookup import JobRef
 from perdure.jobs.progress import view_of
 from perdure.jobs.states import CallStatus
-from perdure.jobs.store import JobRef, JobStore
+from perdure.jobs.store import JobStore
 from perdure.jobs.tables import Call, Job
 from perdure.orchestration.contract import CallRef, JobView
 from perdure.tools.builtin import only_reads
@@ -104,7 +105,7 @@ async def settle(store: JobStore, held: Claim, outcome: Outcome, streamed: str) 
                 generations.record_usage(change, call, outcome.usage)
             if call.status is CallStatus.RUNNING:
                 if tail := streamed[call.streamed_chars - held.call.streamed_chars :]:
-                    change.note(EventType.TEXT, call=call, text=tail)
+                    change.note(EventType.TEXT, call_id=call.id, text=tail)
                     call.streamed_chars += len(tail)
                 _apply(change, call, outcome)
     return view_of(change)

@@ -2,22 +2,23 @@
 
 import asyncio
 from collections.abc import AsyncIterator
+from contextlib import aclosing
 from dataclasses import dataclass
 from datetime import datetime
 
-from perdure.background import wait_for_flag
 from perdure.database.connection import Database
 from perdure.errors import InvalidInput
 from perdure.events import log
-from perdure.events.tables import Event, EventType
+from perdure.events.log import Event
+from perdure.events.tables import EventType
+from perdure.events.tail import tail
 from perdure.jobs.errors import JobNotFound
-from perdure.jobs.reading import ShownCall, find_job, read_calls, read_job
+from perdure.jobs.lookup import JobRef, find_job
+from perdure.jobs.reading import ShownCall, read_calls, read_job
 from perdure.jobs.records import CallRecord
 from perdure.jobs.states import JobState
-from perdure.jobs.store import JobRef, JobStore
+from perdure.jobs.store import JobStore
 from perdure.jobs.tables import Job
-
-SLOW_POLL_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
@@ -46,10 +47,7 @@ Progress = Snapshot | CallChanged | AtRest
 async def follow(
     store: JobStore, ref: JobRef, *, changed_since: datetime | None, resume_after: int | None
 ) -> AsyncIterator[Progress]:
-    """Raises here if it cannot start. The iterator ends when the job is at rest.
-
-    While it waits, or while its consumer is slow, it holds no database connection.
-    """
+    """Raises here if it cannot start. The iterator ends when the job is at rest."""
     if resume_after is None:
         async with store.database.snapshot() as session:
             job = await find_job(session, ref)
@@ -81,29 +79,20 @@ class _Follower:
             yield progress
 
     async def from_event(self, cursor: int) -> AsyncIterator[Progress]:
-        with self._wakeups.subscribe(self._job.id) as woken:
-            while True:
-                # Shielded, because a query cancelled by a departing client costs its connection.
-                events = await asyncio.shield(self._read_events(cursor))
+        async with aclosing(tail(self._database, self._wakeups, self._job.id, cursor)) as batches:
+            async for events in batches:
                 for event in events:
                     cursor = event.seq
                     if event.type in (EventType.CALL, EventType.TEXT):
-                        yield await asyncio.shield(self._apply(event))
+                        yield await self._apply(event)
                     elif _is_resting_state(event) and await self._rests_since(cursor):
                         yield AtRest(cursor, self._job)
                         return
-                if len(events) == log.PAGE:
-                    continue
-                # With nothing new, look at the job itself: it may have been deleted.
-                may_rest = not events or self._job.state.is_at_rest
-                if may_rest and await self._rests_since(cursor):
+                # With no news, look at the job itself: it may have been deleted.
+                may_be_over = not events or self._job.state.is_at_rest
+                if may_be_over and len(events) < log.PAGE and await self._rests_since(cursor):
                     yield AtRest(None, self._job)
                     return
-                await wait_for_flag(woken, SLOW_POLL_SECONDS)
-
-    async def _read_events(self, after: int) -> list[Event]:
-        async with self._database.statement() as session:
-            return await log.read_events(session, self._job.id, after)
 
     async def _rests_since(self, seq: int) -> bool:
         """A state that the job has since left does not end the stream."""
@@ -116,10 +105,10 @@ class _Follower:
         if event.type is EventType.CALL:
             record = CallRecord.model_validate(event.data)
             if known is None and record.streamed_chars:
-                known = await self._recall(call_id, event.seq)
+                known = await asyncio.shield(self._recall(call_id, event.seq))
             call = ShownCall(record, known.partial if known else None)
         else:
-            known = known or await self._recall(call_id, event.seq)
+            known = known or await asyncio.shield(self._recall(call_id, event.seq))
             record = known.record.model_copy(update={"updated_at": event.at})
             call = ShownCall(record, (known.partial or "") + str(event.text))
         if not call.record.status.is_finished:

@@ -9,10 +9,10 @@ from perdure.events.tables import EventType
 from perdure.jobs import commands
 from perdure.jobs.change import JobChange
 from perdure.jobs.commands import ClientResult, FileUrls
+from perdure.jobs.lookup import JobRef
 from perdure.jobs.progress import view_of
 from perdure.jobs.specs import InputMode
 from perdure.jobs.states import WaitingFor
-from perdure.jobs.store import JobRef
 from perdure.orchestration.contract import JobView, OperatorSignal, Signal
 from perdure.services import Services
 from perdure.strict import StrictModel

@@ -3,9 +3,9 @@
 from collections.abc import Collection, Sequence
 from graphlib import TopologicalSorter
 
-from sqlalchemy import ARRAY, Text, any_, literal
 from sqlmodel import col, select
 
+from perdure.database.columns import any_of
 from perdure.errors import InvalidInput, InvalidState
 from perdure.jobs import calls, generations
 from perdure.jobs.change import JobChange
@@ -88,7 +88,7 @@ class _Steps:
 
     async def get(self, step_ids: Collection[str]) -> dict[str, Call]:
         if missing := [step_id for step_id in step_ids if step_id not in self._known]:
-            is_missing = col(Call.step_id) == any_(literal(missing, ARRAY(Text)))
+            is_missing = col(Call.step_id) == any_of(missing)
             for call in await self._change.load(_IS_CURRENT_STEP, is_missing):
                 self._known[call.step_id] = call
         return {step_id: self._known[step_id] for step_id in step_ids}

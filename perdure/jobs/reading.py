@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
-from sqlalchemy import ColumnElement
+from sqlalchemy import ColumnElement, bindparam
 from sqlalchemy.ext.asyncio import AsyncSession
 from sqlalchemy.orm import defer
 from sqlmodel import col, select
@@ -12,12 +12,18 @@ from sqlmodel import col, select
 from perdure.accounts.callers import Caller
 from perdure.database.connection import Database
 from perdure.events.log import read_texts
-from perdure.jobs.errors import JobNotFound
+from perdure.jobs.lookup import JobRef, find_job
 from perdure.jobs.records import CallRecord
 from perdure.jobs.states import CallStatus
-from perdure.jobs.store import JobRef
 from perdure.jobs.tables import Call, Job
 from perdure.tools.builtin import NOTIFY_USER, PROMPT_USER
+
+_SHOWN_CALLS = (
+    select(Call)
+    .where(col(Call.job_id) == bindparam("job_id"))
+    .order_by(col(Call.position))
+    .options(defer(Call.response), defer(Call.excerpt))  # type: ignore[arg-type]
+)
 
 
 @dataclass(frozen=True)
@@ -69,12 +75,6 @@ async def read_detail(database: Database, ref: JobRef, changed_since: datetime |
     return JobDetail(job, shown, [message for call in records for message in _messages_in(call)])
 
 
-async def find_job(session: AsyncSession, ref: JobRef) -> Job:
-    if job := await session.scalar(select(Job).where(ref.matches())):
-        return job
-    raise JobNotFound(ref.id)
-
-
 async def read_calls(
     session: AsyncSession, job: Job, changed_since: datetime | None
 ) -> list[ShownCall]:
@@ -88,9 +88,8 @@ async def read_calls(
 async def _records(
     session: AsyncSession, job: Job, *conditions: ColumnElement[bool]
 ) -> list[CallRecord]:
-    calls = select(Call).where(Call.job_id == job.id, *conditions).order_by(col(Call.position))
-    unread = (defer(Call.response), defer(Call.excerpt))  # type: ignore[arg-type]
-    return [CallRecord.of(call) for call in await session.scalars(calls.options(*unread))]
+    calls = _SHOWN_CALLS.where(*conditions) if conditions else _SHOWN_CALLS
+    return [CallRecord.of(call) for call in await session.scalars(calls, {"job_id": job.id})]
 
 
 def _messages_in(call: CallRecord) -> list[Message]:

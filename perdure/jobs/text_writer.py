@@ -11,6 +11,8 @@ from perdure.background import forever, running, wait_for_flag
 from perdure.clock import now
 from perdure.database.connection import Database
 from perdure.documents import clean_text
+from perdure.events.log import Event
+from perdure.events.tables import EventType
 from perdure.events.wakeups import Wakeups
 from perdure.jobs.tables import Call
 
@@ -48,7 +50,7 @@ _APPEND = text("""
         FROM (SELECT job_id, max(seq) AS seq, max(at) AS at FROM written GROUP BY job_id) AS newest
         WHERE jobs.id = newest.job_id
     )
-    SELECT job_id, call_id FROM written
+    SELECT * FROM written
 """)
 
 
@@ -120,11 +122,12 @@ class TextWriter:
         }
         async with self._database.statement() as session:
             rows = await session.execute(_APPEND, {**deltas, "now": now()})
-            written = {(job_id, call_id) for job_id, call_id in rows}
-        self._wakeups.publish({job_id for job_id, _ in written})
+            written = {(row.job_id, row.call_id): row for row in rows}
         moment = time.monotonic()
         for stream, delta in zip(streams, texts, strict=True):
-            if (stream.call.job_id, stream.call.id) in written:
+            if row := written.get((stream.call.job_id, stream.call.id)):
+                event = Event(row.job_id, row.seq, EventType.TEXT, row.at, row.call_id, text=delta)
+                self._wakeups.publish(row.job_id, [event])
                 stream.stored_chars += len(delta)
                 stream.unstored = stream.unstored[len(delta) :]
                 stream.next_write = _on_the_grid(moment + INTERVAL_SECONDS)

@@ -4,8 +4,9 @@ from decimal import Decimal
 
 from perdure.documents import clean_text
 from perdure.events.tables import EventType
+from perdure.jobs.lookup import JobRef
 from perdure.jobs.progress import view_of
-from perdure.jobs.store import JobRef, JobStore
+from perdure.jobs.store import JobStore
 from perdure.orchestration.contract import JobView
 from perdure.wording import shorten
 

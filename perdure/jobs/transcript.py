@@ -2,18 +2,31 @@
 
 from dataclasses import dataclass, field
 
-from sqlalchemy import case, or_
+from sqlalchemy import bindparam, case, or_, select
 from sqlalchemy.ext.asyncio import AsyncSession
-from sqlmodel import col, select
+from sqlmodel import col
 
 from perdure.documents import JsonObject, dump_json
 from perdure.jobs.excerpts import cut_middle
 from perdure.jobs.specs import Purpose
 from perdure.jobs.states import CallStatus
 from perdure.jobs.tables import Call
-from perdure.tools.builtin import LLM_GENERATE, NOTIFY_USER, PROMPT_USER
+from perdure.tools.builtin import LLM_GENERATE, PROMPT_USER
 
 _RENDERED_RESULT_CHARS = 4_000
+
+_CALLS = (
+    select(
+        *(col(field) for field in (Call.id, Call.tool, Call.status, Call.spec)),
+        *(col(field) for field in (Call.model, Call.response, Call.excerpt)),
+        # A tool's whole output is never loaded: the model gets its excerpt.
+        case(
+            (or_(col(Call.tool) == PROMPT_USER, col(Call.tool) == LLM_GENERATE), Call.output)
+        ).label("output"),
+    )
+    .where(col(Call.job_id) == bindparam("job_id"))
+    .order_by(col(Call.position))
+)
 
 
 @dataclass(frozen=True)
@@ -55,17 +68,7 @@ Turn = Summary | UserTurn | ModelTurn
 
 
 async def read_transcript(session: AsyncSession, job_id: str) -> list[Turn]:
-    # A tool's whole output is never loaded: the model gets its excerpt.
-    output = case((col(Call.tool).in_([PROMPT_USER, LLM_GENERATE]), Call.output))
-    wanted = (Call.id, Call.tool, Call.status, Call.spec, Call.model, Call.response, Call.excerpt)
-    rows = await session.execute(
-        select(*wanted, output.label("output"))  # type: ignore[call-overload]
-        .where(
-            Call.job_id == job_id,
-            or_(col(Call.tool) != NOTIFY_USER, col(Call.excerpt).is_not(None)),
-        )
-        .order_by(col(Call.position))
-    )
+    rows = await session.execute(_CALLS, {"job_id": job_id})
     turns: list[Turn] = []
     generations: dict[str, ModelTurn] = {}
     for call in rows:

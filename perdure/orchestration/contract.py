@@ -97,6 +97,8 @@ class Report(BaseModel):
 
     view: JobView | None = None
     """None once the job has been deleted."""
+    refusal: str | None = None
+    """Why an operator's signal was not applied."""
 
 
 class WorkflowState(BaseModel):

@@ -28,6 +28,9 @@ class OutboxRow(SQLModel, table=True):
     due_at: datetime = required(UTCDateTime)
 
 
+_INSERT = insert(OutboxRow)
+
+
 @dataclass(frozen=True)
 class Delivery:
     job_id: str
@@ -40,7 +43,7 @@ class Delivery:
 
 async def add_to_outbox(session: AsyncSession, delivery: Delivery) -> None:
     row = {"job_id": delivery.job_id, "event": delivery.event, "signal": delivery.signal}
-    await session.execute(insert(OutboxRow), {**row, "due_at": now() + HEAD_START})
+    await (await session.connection()).execute(_INSERT, {**row, "due_at": now() + HEAD_START})
 
 
 async def take_overdue(database: Database, limit: int) -> list[Delivery]:

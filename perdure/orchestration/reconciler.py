@@ -9,7 +9,8 @@ from sqlmodel import col, select
 from perdure.background import forever, running
 from perdure.clock import now
 from perdure.jobs.errors import JobNotFound
-from perdure.jobs.store import JobRef, JobStore
+from perdure.jobs.lookup import JobRef
+from perdure.jobs.store import JobStore
 from perdure.jobs.tables import Job
 from perdure.orchestration.contract import Signal
 from perdure.orchestration.outbox import Delivery, OutboxRow

@@ -97,7 +97,7 @@ def test_a_repeated_id_gives_the_same_job_and_a_different_request_is_refused(api
         ),
         (b'{"message": "Hi", "id": "a/b"}', "id: An id must fit in a URL's path"),
         (
-            b'{"message": "Hi", "id": "job_%s"}' % (b"0" * 26),
+            b'{"id": "job_%s"}' % (b"0" * 26),
             "id: Ids of this form are made by the server",
         ),
         (b'{"message": "Hi", "max_turns": 0}', "max_turns: Input should be greater"),
@@ -114,8 +114,8 @@ def test_a_bad_body_is_a_400_that_names_the_cause(api, body, complaint):
 def test_a_body_over_the_limit_is_refused_without_being_read(api):
     with socket.create_connection((api.base_url.host, api.base_url.port)) as connection:
         connection.sendall(
-            f"POST /api/jobs HTTP/1.1\r\nhost: x\r\nauthorization: {api.headers['authorization']}\r\n"
-            f"content-length: {MAX_DOCUMENT_BYTES + 1}\r\n\r\n".encode()
+            f"POST /api/jobs HTTP/1.1\r\nauthorization: {api.headers['authorization']}\r\n"
+            f"host: x\r\ncontent-length: {MAX_DOCUMENT_BYTES + 1}\r\n\r\n".encode()
         )
         assert connection.recv(12) == b"HTTP/1.1 413"
 

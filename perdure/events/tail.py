@@ -1,0 +1,38 @@
+"""One job's events as they are written."""
+
+import asyncio
+from collections.abc import AsyncGenerator
+
+from perdure.background import wait_for_flag
+from perdure.database.connection import Database
+from perdure.events.log import PAGE, Event, read_events
+from perdure.events.wakeups import Wakeups
+
+SLOW_POLL_SECONDS = 5.0
+
+
+async def tail(
+    database: Database, wakeups: Wakeups, job_id: str, after: int
+) -> AsyncGenerator[list[Event]]:
+    """Every event after that one, once and in order, for ever. An empty batch means no news.
+
+    While it waits, or while its consumer is slow, it holds no database connection.
+    """
+
+    async def read() -> list[Event]:
+        async with database.statement() as session:
+            return await read_events(session, job_id, after)
+
+    with wakeups.subscribe(job_id) as waiter:
+        events = None
+        while True:
+            if events is None:
+                # Shielded, because a query cancelled by a departing client costs its connection.
+                events = await asyncio.shield(read())
+            yield events
+            after = events[-1].seq if events else after
+            if len(events) >= PAGE:
+                events = None
+            else:
+                await wait_for_flag(waiter, SLOW_POLL_SECONDS)
+                events = waiter.take_events(after)

@@ -1,0 +1,55 @@
+"""The core with no worker, on a database of its own, so that a test can play the worker's part."""
+
+import contextlib
+import secrets
+
+from perdure.accounts.callers import first_owner
+from perdure.agents import Agents
+from perdure.config import Config
+from perdure.database.connection import Database
+from perdure.database.migrate import migrate
+from perdure.events.wakeups import Wakeups
+from perdure.jobs.creation import NewJob, create_job
+from perdure.jobs.lookup import JobRef
+from perdure.jobs.reading import read_detail
+from perdure.jobs.requests import JobRequests
+from perdure.jobs.store import JobStore
+from perdure.services import Services
+from perdure.tools.catalogue import Catalogue
+from perdure.url_guard import UrlGuard
+
+
+class Core:
+    def __init__(self, services, caller):
+        self.services, self.caller = services, caller
+        self.database, self.store = services.database, services.jobs
+
+    async def create(self, **request):
+        return (await create_job(self.services, self.caller, NewJob(**request))).job
+
+    async def read(self, job):
+        return await read_detail(self.database, JobRef(job.id), None)
+
+    def requests(self, job):
+        return JobRequests(self.services, self.caller, job.id)
+
+
+def create_database(server):
+    name = f"spare_{secrets.token_hex(4)}"
+    with server.connect(autocommit=True) as connection:
+        connection.execute(f"CREATE DATABASE {name}")
+    return f"{server.info.database_url.rpartition('/')[0]}/{name}"
+
+
+@contextlib.asynccontextmanager
+async def open_core(url):
+    database, config = Database(url), Config()
+    try:
+        await migrate(database)
+        store = JobStore(database, Wakeups(database), deliver=lambda _: None)
+        services = Services(
+            None, Agents(config, {}), database, store, None, Catalogue(config), UrlGuard()
+        )
+        yield Core(services, await first_owner(database))
+    finally:
+        await database.close_connections()

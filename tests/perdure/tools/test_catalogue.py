@@ -1,0 +1,87 @@
+"""The catalogue and its connections, on real MCP servers."""
+
+import asyncio
+import contextlib
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+from perdure.config import Config
+from perdure.errors import Unavailable
+from perdure.stack.ports import free_port, is_free
+from perdure.tools.catalogue import Catalogue
+from perdure.tools.definitions import ConnectionLost
+from tests.harness.configuration import TOOLBOX, TOOLBOX_SERVER
+from tests.harness.waiting import eventually
+
+
+def catalogue_of(toml):
+    return Catalogue(Config.model_validate(tomllib.loads(toml)))
+
+
+@contextlib.contextmanager
+def http_toolbox(port):
+    with subprocess.Popen(
+        [sys.executable, TOOLBOX, str(port)], stderr=subprocess.DEVNULL
+    ) as process:
+        try:
+            eventually(lambda: not is_free(port))
+            yield process
+        finally:
+            process.kill()
+
+
+async def call(server, tool, **arguments):
+    async def ignore(*_):
+        pass
+
+    answer = await server.call(tool, arguments, key="key", retry_safe=False, progress=ignore)
+    return answer.content[0].text
+
+
+async def test_an_http_server_is_found_late_and_again_after_it_restarts(probe):
+    port, slow = free_port(), probe(held=True)
+    catalogue = catalogue_of(f'[mcp_servers.web]\nurl = "http://127.0.0.1:{port}/mcp"')
+    server = catalogue.servers["web"]
+    async with catalogue.connected():
+        await server.tried.wait()
+        assert "The MCP server 'web' is down" in catalogue.describe_missing("echo")
+
+        with http_toolbox(port) as process:
+            assert len(await call(server, "echo", text="x", times=5_000_000)) == 5_000_000
+            under_way = asyncio.create_task(call(server, "effect", **slow.input))
+            await asyncio.to_thread(slow.wait_for_starts)
+            process.kill()
+            with pytest.raises(ConnectionLost):
+                await under_way
+        assert catalogue.find("echo").retry_safe
+
+        with http_toolbox(port):
+            assert await call(server, "echo", text="back") == "back"
+
+
+async def test_tools_that_clash_take_their_servers_names_and_keep_their_approvals():
+    catalogue = catalogue_of(
+        f"[mcp_servers.a]{TOOLBOX_SERVER}[mcp_servers.b]{TOOLBOX_SERVER}"
+        "[tools.effect]\napproval = true\n[tools.b_effect]\nretry_safe = true"
+    )
+    async with catalogue.connected():
+        await catalogue.wait_for(["a_effect", "b_effect"])
+        offered = await catalogue.offered(["*effect"])
+
+    assert [(it.name, it.approval, it.retry_safe) for it in offered] == [
+        ("a_effect", True, False),
+        ("b_effect", True, True),
+    ]
+    assert catalogue.find("effect") is None
+
+
+async def test_a_call_to_a_server_that_stays_down_fails_with_the_reason():
+    catalogue = catalogue_of(
+        '[mcp_servers.gone]\ncommand = "no-such-server"\nstartup_seconds = 0.2'
+    )
+    async with catalogue.connected():
+        with pytest.raises(Unavailable, match="the command 'no-such-server' was not found"):
+            await call(catalogue.servers["gone"], "echo")

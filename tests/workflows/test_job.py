@@ -1,0 +1,149 @@
+"""The job's workflow, as an operator meets it in Temporal."""
+
+import pytest
+
+from perdure.orchestration.contract import Signal
+from tests.harness.client import expect, step
+from tests.harness.waiting import eventually
+from tests.stand_ins.provider import Say, UseTool
+
+
+def workflow_state(job):
+    return expect(job.api.get(f"{job.path}/workflow"))
+
+
+def test_the_ui_shows_the_job_and_which_tool_each_activity_runs(api, operator):
+    job = api.plan(
+        step("sum", "add", a=1, b=2), step("say", "echo", ["sum"], text=""), title="Sums"
+    )
+    operator.wait_for_status(job, "COMPLETED")
+
+    assert {
+        "JobTitle": "Sums",
+        "JobStatus": "completed",
+        "JobKind": "plan",
+        "JobOrganization": job.get().job["org_id"],
+    }.items() <= operator.attributes(job).items()
+    scheduled = [
+        event.activity_task_scheduled_event_attributes for event in operator.history(job).events
+    ]
+    assert [it.activity_type.name for it in scheduled if it.activity_id] == ["add", "echo"]
+
+
+def test_the_state_query_tells_what_the_job_waits_for(api, operator, probe):
+    job = api.plan(step("risky", "guarded", **probe().input))
+    operator.wait_for_status(job, "RUNNING")
+    view = workflow_state(job)["view"]
+
+    assert (view["state"], view["waiting_for"]) == ("blocked", "approval")
+    assert [(call["tool"], call["step"]) for call in view["open_calls"]] == [("guarded", "risky")]
+
+
+def test_history_carries_ids_and_no_content(api, provider, operator):
+    script = provider.script(
+        Say(
+            "SECRET",
+            UseTool("echo", {"text": "SECRET"}),
+            UseTool("contacts_search", {"query": "SECRET"}),
+        ),
+        Say("SECRET"),
+        Say("SECRET"),
+    )
+    job = api.ask(script, "SECRET")
+    expect(job.act_on(job.call_when(status="waiting"), "result", output={"name": "SECRET"}))
+    job.settled()
+    job.send("SECRET").settled()
+
+    recorded = b"".join(event.SerializeToString() for event in operator.history(job).events)
+    assert job.get().call("echo")["id"].encode() in recorded
+    assert b"SECRET" not in recorded
+
+
+def test_an_operator_can_send_every_signal_with_inline_json(api, provider, operator, probe):
+    bare = probe(held=True)
+    script = provider.script(
+        Say(
+            UseTool("guarded", probe().input),
+            UseTool("destroy", probe().input),
+            UseTool("contacts_search", {}),
+        ),
+        Say(UseTool("fussy", bare.input), UseTool("prompt_user", {"content": "Sure?"})),
+        Say(UseTool("sleep", {"seconds": 3600})),
+    )
+    job = api.ask(script)
+    operator.signal(job, "approve", {"call_id": job.call_when("guarded", status="waiting")["id"]})
+    operator.signal(job, "reject", {"reason": "No"})
+    operator.signal(job, "tool_result", {"output": {"found": 0}})
+    failed = job.call_when("fussy", status="failed")
+    bare.open()
+    operator.signal(job, "retry", failed["id"])
+    operator.signal(job, "input", {"content": "Yes"})
+    job.call_when("sleep", status="running")
+    operator.signal(job, "stop")
+
+    detail = job.settled()
+    assert detail.job["state"] == "cancelled"
+    assert [it.text for it in script.requests[1].tool_results] == [
+        "done",
+        "Rejected by the user: No",
+        '{"found":0}',
+    ]
+    assert detail.call("guarded")["decision"]["by"] == "operator"
+    assert detail.call("fussy")["status"] == "completed"
+    assert ("user", "Yes") in detail.said
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        ([{"contnt": "Hi"}], "input: Unknown key 'contnt'. Did you mean 'content'?"),
+        ([[1, 2], "extra"], "input: Input should be an object."),
+        ([], "input: content: Give a message"),
+    ],
+)
+def test_a_malformed_signal_is_refused_and_does_the_workflow_no_harm(
+    api, operator, arguments, complaint
+):
+    job = api.plan(step("ask", "prompt_user", content="Well?"))
+    operator.signal(job, "input", *arguments)
+
+    assert complaint in eventually(lambda: workflow_state(job)["refused_signal"])
+    operator.signal(job, "input", "Fine")
+    assert job.call_when(status="completed")["output"] == {"content": "Fine"}
+
+
+def test_a_late_or_repeated_signal_from_the_api_does_nothing(api, operator, probe):
+    job = api.plan(step("risky", "guarded", **probe().input))
+    before = job.get()
+    for signal in Signal:
+        for event in (1, 10**6):
+            operator.signal(job, signal.value, {"event": event})
+
+    assert workflow_state(job)["view"]["state"] == "blocked"
+    assert job.get() == before
+
+
+def test_cancelling_the_workflow_stops_the_job(api, operator, probe):
+    slow = probe(held=True)
+    job = api.plan(step("a", "effect", **slow.input))
+    slow.wait_for_starts()
+    operator.cancel(job)
+
+    assert job.settled().job["state"] == "cancelled"
+    eventually(lambda: slow.aborts == 1)
+    operator.wait_for_status(job, "CANCELED")
+
+
+def test_hundreds_of_tool_turns_run_and_the_workflow_continues_as_new(api, provider, operator):
+    turns = 350
+    script = provider.script(
+        *(Say(UseTool("echo", {"text": str(n)})) for n in range(turns)), Say("Done.")
+    )
+    job = api.ask(script, agent_id="narrow", max_turns=turns + 1, title="Long")
+    first_run = eventually(lambda: operator.describe(job)).run_id
+
+    assert job.frames(partial="delta")[-1].data["state"] == "completed"
+    assert [it.text for it in script.requests[-1].tool_results] == [str(n) for n in range(turns)]
+    assert len(script.requests) == turns + 1
+    assert operator.describe(job).run_id != first_run
+    assert sum(event.ByteSize() for event in operator.history(job, first_run).events) < 2_000_000
