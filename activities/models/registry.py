@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 from collections.abc import Iterable
 
 from pydantic_ai.exceptions import UserError
@@ -39,6 +40,7 @@ class Models:
         for agent in agents:
             with contextlib.suppress(ModelNotSetUp):
                 await self.get(agent.model, agent)
+        gc.freeze()  # the SDKs' many classes live for good, and need no scanning
 
 
 def _load(name: str) -> Model:

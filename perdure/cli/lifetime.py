@@ -24,6 +24,7 @@ class Lifetime:
         self._is_up = True
         # What exists by now lives for good. Scanning it would stall every job at each collection.
         gc.freeze()
+        gc.set_threshold(20_000, 10, 10)
         await self._stop.wait()
         logger.info("Stopping once the calls under way have finished. Ctrl-C again to stop now.")
 

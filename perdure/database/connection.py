@@ -78,6 +78,7 @@ class Database:
             async_creator=self.connect,
             pool_size=pool_size,
             max_overflow=0,
+            pool_use_lifo=True,  # the connection used last has its statements prepared
             hide_parameters=True,
             json_serializer=lambda value: clean_text(dump_json(value)),
             **options,

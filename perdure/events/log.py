@@ -1,16 +1,16 @@
-"""Writing and reading the event log."""
+"""Reading the event log."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from datetime import datetime
 from typing import NamedTuple
 
-from sqlalchemy import BigInteger, Text, bindparam, func, literal_column, text, tuple_
+from sqlalchemy import BigInteger, Text, bindparam, func, literal_column, tuple_
 from sqlalchemy.dialects.postgresql import aggregate_order_by
 from sqlalchemy.ext.asyncio import AsyncSession
 from sqlalchemy.sql import select
 from sqlmodel import col
 
-from perdure.database.columns import Json, any_of
+from perdure.database.columns import any_of
 from perdure.documents import JsonObject
 from perdure.events.tables import EventRow, EventType
 
@@ -42,17 +42,6 @@ _PAGE_AFTER = (
     .order_by(col(EventRow.seq))
     .limit(PAGE)
 )
-_APPEND = text("""
-    INSERT INTO events (org_id, job_id, seq, type, at, call_id, data, text)
-    SELECT :org_id, * FROM json_to_recordset(:events)
-        AS (job_id text, seq int, type text, at timestamptz, call_id text, data json, text text)
-""").bindparams(bindparam("events", type_=Json))
-
-
-async def append_events(session: AsyncSession, org_id: str, events: Sequence[Event]) -> None:
-    """The caller holds the job's lock, and has numbered them."""
-    rows = [event._asdict() | {"at": event.at.isoformat()} for event in events]
-    await session.execute(_APPEND, {"org_id": org_id, "events": rows})
 
 
 async def read_events(session: AsyncSession, job_id: str, after: int) -> list[Event]:

@@ -1,23 +1,27 @@
 """One change to one job, made under its row lock. Nothing else alters a job or a call's status."""
 
 from collections import deque
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
 from sqlalchemy import ColumnElement, bindparam, or_
 from sqlalchemy.ext.asyncio import AsyncSession
 from sqlmodel import col, select
+from sqlmodel.sql.expression import SelectOfScalar
 
 from perdure.clock import now
+from perdure.database.rows import as_parameter, columns_of, writing
 from perdure.documents import JsonObject
 from perdure.events.log import Event
-from perdure.events.tables import EventType
+from perdure.events.tables import EventRow, EventType
 from perdure.jobs.errors import CallNotFound
 from perdure.jobs.records import CallRecord, make_call_id
 from perdure.jobs.specs import CallSpec
 from perdure.jobs.states import CALL_MOVES, JOB_MOVES, CallStatus, JobState, WaitingFor
 from perdure.jobs.tables import Call, Job
 from perdure.orchestration.contract import MAX_CONCURRENT_CALLS
+from perdure.orchestration.outbox import Delivery, OutboxRow
 
 TICK = timedelta(microseconds=1)
 
@@ -42,6 +46,7 @@ _IN_PLAY = select(Call).where(
         col(Call.id) == bindparam("also"),
     ),
 )
+_WRITE = writing(upsert=[Job, Call], insert=[EventRow, OutboxRow])
 
 
 class IllegalMove(RuntimeError):
@@ -63,27 +68,29 @@ class JobChange:
         self.children: list[JobChange] = []
         self.touched: dict[str, Call] = {}
         self.events: list[Event] = []
+        self._unstored: dict[str, Call] = {}
         self._state_changed = is_new
 
     async def load_calls_in_play(self, also: str | None = None) -> None:
         """Not every open call, so that a step of a large plan costs little more than any other."""
-        found = await self.session.scalars(_IN_PLAY, {"job_id": self.job.id, "also": also or ""})
-        self.calls.update((call.id, call) for call in found)
+        await self._adopt(_IN_PLAY, also=also or "")
 
     async def load(self, *conditions: ColumnElement[bool]) -> list[Call]:
         """The job's calls that meet the conditions, with this change's edits taken into account."""
         await self.flush()
-        found = select(Call).where(Call.job_id == self.job.id, *conditions)
-        calls = list(await self.session.scalars(found.order_by(col(Call.position))))
-        self.calls.update((call.id, call) for call in calls)
-        return calls
+        return await self._adopt(
+            select(Call).where(_OF_JOB, *conditions).order_by(col(Call.position))
+        )
 
     async def flush(self) -> None:
-        if self.job not in self.session:
-            self.session.add(self.job)
-            await self.session.flush()  # first, since its calls refer to it
-        self.session.add_all(self.touched.values())
-        await self.session.flush()
+        """Store the edits so far, for a query that must see them."""
+        if self._unstored:
+            await self._write(self._unstored.values())
+
+    async def save(self, delivery: Delivery | None) -> None:
+        events = [event._asdict() | {"org_id": self.job.org_id} for event in self.events]
+        outbox = [delivery.as_row()] if delivery else []
+        await self._write((self.touched | self._unstored).values(), events, outbox)
 
     def call(self, call_id: str) -> Call:
         if call_id not in self.calls:
@@ -107,7 +114,8 @@ class JobChange:
             updated_at=self.now,
             **fields,
         )
-        self.calls[call.id] = self.touched[call.id] = call
+        self.calls[call.id] = call
+        self.touch(call)
         return call
 
     def send_to_back(self, call: Call) -> None:
@@ -118,7 +126,12 @@ class JobChange:
 
     def touch(self, call: Call) -> None:
         call.updated_at = self.now
-        self.touched[call.id] = call
+        self.touched[call.id] = self._unstored[call.id] = call
+
+    def unblock(self, call: Call) -> None:
+        """One of the steps it waits for has completed. Clients need not hear of that."""
+        call.blockers -= 1
+        self._unstored[call.id] = call
 
     def move(self, call: Call, status: CallStatus, waiting_for: WaitingFor | None = None) -> None:
         if status not in CALL_MOVES[call.status]:
@@ -172,3 +185,19 @@ class JobChange:
             state = {"state": job.state, "waiting_for": job.waiting_for, "error": job.error}
             self.note(EventType.STATE, state)
             job.state_seq = job.last_seq
+
+    async def _adopt(self, query: SelectOfScalar[Call], **parameters: str) -> list[Call]:
+        found = list(await self.session.scalars(query, {"job_id": self.job.id, **parameters}))
+        self.session.expunge_all()  # the change writes its rows itself, so the session must not
+        return [self.calls.setdefault(call.id, call) for call in found]
+
+    async def _write(
+        self,
+        calls: Iterable[Call],
+        events: Sequence[JsonObject] = (),
+        outbox: Sequence[JsonObject] = (),
+    ) -> None:
+        tables = {"jobs": [columns_of(self.job)], "calls": list(map(columns_of, calls))}
+        rows = {**tables, "events": events, "outbox": outbox}
+        await self.session.execute(_WRITE, {name: as_parameter(it) for name, it in rows.items()})
+        self._unstored = {}

@@ -120,7 +120,7 @@ async def _pass_on(change: JobChange, steps: _Steps) -> list[Call]:
             if dependent.status is not CallStatus.PENDING:
                 continue
             if call.status is CallStatus.COMPLETED:
-                dependent.blockers -= 1
+                change.unblock(dependent)
                 if dependent.blockers == 0:
                     freed.append(dependent)
             else:

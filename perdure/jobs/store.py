@@ -7,14 +7,13 @@ from sqlalchemy import delete
 from sqlmodel import col, select
 
 from perdure.database.connection import Database
-from perdure.events.log import append_events
 from perdure.events.wakeups import Wakeups
 from perdure.jobs import progress
 from perdure.jobs.change import JobChange
 from perdure.jobs.lookup import JobRef, find_job
 from perdure.jobs.tables import Call, Job
 from perdure.orchestration.contract import Signal
-from perdure.orchestration.outbox import Delivery, add_to_outbox
+from perdure.orchestration.outbox import Delivery, OutboxRow
 
 
 class JobStore:
@@ -54,7 +53,7 @@ class JobStore:
             )
             await session.execute(delete(Job).where(col(Job.id) == job.id))
             termination = Delivery(job.id, job.last_seq + 1, signal=None)
-            await add_to_outbox(session, termination)
+            session.add(OutboxRow(**termination.as_row()))
         for subject in (job.id, *running):
             self.wakeups.publish(subject)
         self._deliver(termination)
@@ -69,18 +68,14 @@ class JobStore:
 
 
 async def _save(change: JobChange, signal: Signal | None) -> list[Delivery]:
-    job, deliveries = change.job, []
     await progress.advance(change)
     change.note_results()
-    await change.flush()
-    if change.events:
-        await append_events(change.session, job.org_id, change.events)
-    if change.events and signal:
-        is_new = change.events[0].seq == 1
-        deliveries.append(
-            Delivery(job.id, job.last_seq, signal, progress.view_of(change) if is_new else None)
-        )
-        await add_to_outbox(change.session, deliveries[0])
+    if not change.events:
+        return []
+    view = progress.view_of(change) if change.events[0].seq == 1 else None
+    delivery = Delivery(change.job.id, change.job.last_seq, signal, view) if signal else None
+    await change.save(delivery)
+    deliveries = [delivery] if delivery else []
     for child in change.children:
         deliveries += await _save(child, Signal.WAKE)
     return deliveries

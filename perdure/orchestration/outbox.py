@@ -3,9 +3,9 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import Any
 
-from sqlalchemy import Index, Integer, delete, insert, tuple_, update
-from sqlalchemy.ext.asyncio import AsyncSession
+from sqlalchemy import Index, Integer, delete, tuple_, update
 from sqlmodel import SQLModel, UTCDateTime, col, select
 
 from perdure.clock import now
@@ -28,9 +28,6 @@ class OutboxRow(SQLModel, table=True):
     due_at: datetime = required(UTCDateTime)
 
 
-_INSERT = insert(OutboxRow)
-
-
 @dataclass(frozen=True)
 class Delivery:
     job_id: str
@@ -40,10 +37,9 @@ class Delivery:
     view: JobView | None = None
     """Of a job that has just been created. Never stored."""
 
-
-async def add_to_outbox(session: AsyncSession, delivery: Delivery) -> None:
-    row = {"job_id": delivery.job_id, "event": delivery.event, "signal": delivery.signal}
-    await (await session.connection()).execute(_INSERT, {**row, "due_at": now() + HEAD_START})
+    def as_row(self) -> dict[str, Any]:
+        due_at = now() + HEAD_START
+        return {"job_id": self.job_id, "event": self.event, "signal": self.signal, "due_at": due_at}
 
 
 async def take_overdue(database: Database, limit: int) -> list[Delivery]:

@@ -19,33 +19,13 @@ class Addresses:
     temporal_ui_url: str | None = None
 
 
-class _WholeTemporal(EmbeddedTemporal):
-    """Temporal trusts any database file that exists, even one whose schema it never finished."""
-
-    _UNFINISHED = "unfinished"
-
-    async def prepare(self) -> list[str]:
-        mark = self._folder.temporal / self._UNFINISHED
-        files = set(self._folder.temporal.iterdir())
-        if not files or mark in files:
-            mark.touch()
-            for file in files - {mark}:
-                file.unlink()
-        return await super().prepare()
-
-    async def is_ready(self) -> bool:
-        if ready := await super().is_ready():
-            (self._folder.temporal / self._UNFINISHED).unlink(missing_ok=True)
-        return ready
-
-
 @asynccontextmanager
 async def embedded_stack(
     folder: DataFolder, settings: Settings, ui_port: int | None = None
 ) -> AsyncIterator[Addresses]:
     """The caller holds the folder's lock."""
     postgres = EmbeddedPostgres(folder)
-    temporal = _WholeTemporal(folder, settings.temporal_namespace, ui_port)
+    temporal = EmbeddedTemporal(folder, settings.temporal_namespace, ui_port)
     wanted = {postgres: not settings.database_url, temporal: not settings.temporal_address}
     async with AsyncExitStack() as servers:
         starts = [

@@ -3,10 +3,12 @@
 import asyncio
 import contextlib
 import logging
+import os
 import signal
 import subprocess
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
+from types import MappingProxyType
 
 import psutil
 
@@ -25,6 +27,8 @@ _QUOTED_CHARACTERS = 240
 class SupervisedServer(ABC):
     name: str
     stop_signal: signal.Signals
+    environment: Mapping[str, str] = MappingProxyType({})
+    """Defaults, under Perdure's own environment."""
 
     def __init__(self, folder: DataFolder) -> None:
         self._folder = folder
@@ -59,6 +63,7 @@ class SupervisedServer(ABC):
                 stdout=log,
                 stderr=log,
                 cwd=self._folder.path,
+                env={**self.environment, **os.environ},
                 start_new_session=True,
             )
         self._folder.note_process(self.name, self._process.pid)

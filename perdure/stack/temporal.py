@@ -4,6 +4,7 @@ import asyncio
 import importlib.metadata
 import shutil
 import signal
+from types import MappingProxyType
 
 from perdure.errors import CannotStart
 from perdure.orchestration.contract import SEARCH_ATTRIBUTES
@@ -25,12 +26,15 @@ _TUNING = {
 class EmbeddedTemporal(SupervisedServer):
     name = "Temporal"
     stop_signal = signal.SIGTERM
+    # Some memory for less time in Go's garbage collector.
+    environment = MappingProxyType({"GOGC": "400"})
 
     def __init__(self, folder: DataFolder, namespace: str, ui_port: int | None = None) -> None:
         super().__init__(folder)
         self._namespace = namespace
         self._preferred_ui_port = ui_port
         self._port = self._ui_port = 0
+        self._unfinished_mark = folder.temporal / "unfinished"
 
     @property
     def address(self) -> str:
@@ -41,6 +45,7 @@ class EmbeddedTemporal(SupervisedServer):
         return f"http://{LOOPBACK}:{self._ui_port}"
 
     async def prepare(self) -> list[str]:
+        self._clear_unfinished_database()
         self._port = self._port or self._folder.port("temporal")
         self._ui_port = self._ui_port or self._folder.port("temporal_ui", self._preferred_ui_port)
         command = [
@@ -65,7 +70,16 @@ class EmbeddedTemporal(SupervisedServer):
                 connection.close()
         except OSError:
             return False
+        self._unfinished_mark.unlink(missing_ok=True)
         return True
+
+    def _clear_unfinished_database(self) -> None:
+        """Temporal trusts any database file, even one whose schema it never finished."""
+        files = set(self._folder.temporal.iterdir())
+        if not files or self._unfinished_mark in files:
+            self._unfinished_mark.touch()
+            for file in files - {self._unfinished_mark}:
+                file.unlink()
 
 
 def _find_binary() -> str:

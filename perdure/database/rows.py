@@ -1,0 +1,57 @@
+"""Writing many rows of several tables in one statement, by sending them as JSON.
+
+A round trip through the driver costs more than the rows in it, and a job's change has four kinds.
+"""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pydantic_core import PydanticSerializationError, to_json, to_jsonable_python
+from sqlalchemy import Table, TextClause, text
+from sqlmodel import SQLModel
+
+from perdure.documents import clean_text
+
+
+def writing(*, upsert: Sequence[type[SQLModel]], insert: Sequence[type[SQLModel]]) -> TextClause:
+    """The statement. It takes one parameter for each table, under the table's name."""
+    writes = [_insert(_table(model)) + _or_update(_table(model)) for model in upsert]
+    writes += [_insert(_table(model)) for model in insert]
+    return text(f"WITH {', '.join(f'_{n} AS ({sql})' for n, sql in enumerate(writes))} SELECT 1")
+
+
+def columns_of(row: SQLModel) -> dict[str, Any]:
+    values = vars(row)
+    return {name: values[name] for name in type(row).model_fields}
+
+
+def as_parameter(rows: Sequence[Mapping[str, Any]]) -> str:
+    with contextlib.suppress(PydanticSerializationError):  # an unpaired surrogate
+        if "\\u0000" not in (encoded := to_json(rows).decode()):
+            return encoded
+    return to_json(_cleaned(to_jsonable_python(rows))).decode()
+
+
+def _cleaned(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {clean_text(key): _cleaned(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_cleaned(item) for item in value]
+    return clean_text(value) if isinstance(value, str) else value
+
+
+def _table(model: type[SQLModel]) -> Table:
+    return model.metadata.tables[str(model.__tablename__)]
+
+
+def _insert(table: Table) -> str:
+    given = ", ".join(f'"{column.name}"' for column in table.c if column.server_default is None)
+    rows = f"json_populate_recordset(CAST(NULL AS {table.name}), CAST(:{table.name} AS json))"
+    return f"INSERT INTO {table.name} ({given}) SELECT {given} FROM {rows}"
+
+
+def _or_update(table: Table) -> str:
+    key = ", ".join(f'"{column.name}"' for column in table.primary_key)
+    rest = (f'"{it.name}" = excluded."{it.name}"' for it in table.c if not it.primary_key)
+    return f" ON CONFLICT ({key}) DO UPDATE SET {', '.join(rest)}"
