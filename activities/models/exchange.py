@@ -17,6 +17,7 @@ from pydantic_ai.models import Model, ModelRequestParameters, StreamedResponse
 from pydantic_ai.settings import ModelSettings
 from pydantic_ai.tools import ToolDefinition
 
+from activities.models.connections import closing_responses
 from perdure.jobs.generations import Usage
 
 
@@ -45,9 +46,10 @@ class Exchange:
         if max_output_tokens:
             settings["max_tokens"] = max_output_tokens
         parameters = ModelRequestParameters(function_tools=list(tools))
-        async with model_request_stream(
+        request = model_request_stream(
             model, messages, model_settings=settings, model_request_parameters=parameters
-        ) as stream:
+        )
+        async with closing_responses(), request as stream:
             self._stream = stream
             async for event in stream:
                 if isinstance(event, PartStartEvent) and isinstance(event.part, TextPart):

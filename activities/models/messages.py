@@ -26,6 +26,7 @@ from perdure.jobs.transcript import ModelTurn, Summary, Turn, UserTurn
 from perdure.tools.definitions import Tool
 
 _RESPONSE = TypeAdapter(ModelResponse)
+_NOT_SENT_BACK = {"usage", "timestamp", "request_timestamp", "duration"}
 
 Files = Mapping[str, Sequence[UserContent]]
 """By the id of the call that holds their message."""
@@ -49,7 +50,9 @@ def define(tool: Tool) -> ToolDefinition:
 
 
 def store_response(response: ModelResponse) -> JsonObject:
-    stored: JsonObject = _RESPONSE.dump_python(response, mode="json", exclude_none=True)
+    stored: JsonObject = _RESPONSE.dump_python(
+        response, mode="json", exclude_none=True, exclude=_NOT_SENT_BACK
+    )
     return stored
 
 

@@ -10,6 +10,7 @@ from pydantic_ai.messages import ModelResponse
 from pydantic_ai.models import Model, infer_model
 from pydantic_ai.usage import RequestUsage
 
+from activities.models.connections import make_provider
 from perdure.agents import DEFAULT, PROVIDER_KEYS, Agent, provider_of
 from perdure.errors import Unavailable
 
@@ -44,7 +45,7 @@ class Models:
 
 
 def _load(name: str) -> Model:
-    model = infer_model(name)
+    model = infer_model(name, make_provider)
     with contextlib.suppress(LookupError, ValueError):
         usage = RequestUsage(input_tokens=1)
         ModelResponse([], usage=usage, model_name=model.model_name).cost()  # reads the price list

@@ -1,0 +1,51 @@
+import asyncio
+
+import pytest
+
+from activities.models.exchange import Exchange
+from activities.models.messages import build_messages
+from activities.models.registry import ModelNotSetUp, Models
+from perdure.agents import PROVIDER_KEYS, Agent
+from perdure.jobs.transcript import UserTurn
+from tests.harness.configuration import CLAUDE, GEMINI, GPT
+from tests.harness.waiting import happens
+from tests.stand_ins.provider import Gate, Say
+
+
+@pytest.mark.parametrize("name", [CLAUDE, GPT, GEMINI])
+async def test_a_stop_between_two_chunks_closes_the_connection(provider, monkeypatch, name):
+    for variable, value in provider.environment.items():
+        monkeypatch.setenv(variable, value)
+    script = provider.script(Say(*["word "] * 50, Gate()))
+    model = await Models().get(name, Agent(id="any", model=name))
+    messages = build_messages([UserTurn("", script.message())], {}, name, None)
+    chunks, exchange = [], Exchange()
+
+    def stop_at_the_fifth(chunk):
+        chunks.append(chunk)
+        if len(chunks) == 5:
+            running.cancel()
+
+    running = asyncio.create_task(exchange.run(model, messages, stop_at_the_fifth))
+    await asyncio.wait([running])
+
+    assert running.cancelled()
+    await asyncio.to_thread(happens, script.requests[0].disconnected)
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"),
+    [
+        (CLAUDE, "Set ANTHROPIC_API_KEY"),
+        (GPT, "Set OPENAI_API_KEY"),
+        (GEMINI, "Set GOOGLE_API_KEY or GEMINI_API_KEY"),
+        ("ollama:qwen3", "OLLAMA_BASE_URL"),
+        ("antropic:claude", "Unknown"),
+    ],
+)
+async def test_a_model_that_is_not_set_up_says_what_to_do(provider, monkeypatch, name, advice):
+    for variable in (*provider.environment, *PROVIDER_KEYS["google"], "ANTHROPIC_AUTH_TOKEN"):
+        monkeypatch.delenv(variable, raising=False)
+
+    with pytest.raises(ModelNotSetUp, match=advice):
+        await Models().get(name, Agent(id="any", model=name))
