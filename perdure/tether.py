@@ -90,6 +90,7 @@ def _keep(program: int, parent: int) -> NoReturn:
     os.closerange(0, 2)  # or the parent would not see the program close its pipes
     for number in (*_PASSED_ON, signal.SIGALRM):
         signal.signal(number, on_signal)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, _PASSED_ON)
     if sys.platform == "linux":
         _prctl(_PR_SET_PDEATHSIG, signal.SIGALRM)
     signal.setitimer(signal.ITIMER_REAL, 0.001, 1)  # other systems have no signal for it
@@ -104,8 +105,11 @@ def _launch(arguments: list[str]) -> None:
         _become(uid, gid)
     if death_signal == signal.SIGKILL:
         keeper = os.getpid()
+        # Held until the keeper can pass them on, or one would kill it and orphan the rest.
+        signal.pthread_sigmask(signal.SIG_BLOCK, _PASSED_ON)
         if program := os.fork():
             _keep(program, parent)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _PASSED_ON)
         parent = keeper
     _signal_at_death_of(parent, death_signal)
     for number in (signal.SIGPIPE, signal.SIGXFSZ):
