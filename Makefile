@@ -20,8 +20,9 @@ endif
 run: install
 	@exec $(BIN)/perdure serve $(ARGS)
 
+# Three lanes on any number of cores: the tests that kill processes mostly wait.
 test: install
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadgroup $(ARGS)
 
 demo: install
 	@$(BIN)/python examples/demo.py

@@ -22,7 +22,10 @@ def seconds_until(condition: Callable[[], object]) -> float:
 
 def worker_in_mid_answer(folder: Path, provider: Provider) -> float:
     script = provider.script(Say("Half an", Gate()), Say("A whole answer."))
-    options = {"config": configuration.BASIC, "environment": provider.environment}
+    options = {
+        "config": configuration.BASIC,
+        "environment": configuration.environment_for(provider),
+    }
     with Server(folder, "--no-worker", **options) as server, Worker(server) as doomed:
         job = server.api.ask(script)
         job.call_when(partial="Half an")

@@ -7,7 +7,6 @@ provider, their MCP server, and this client.
 import argparse
 import asyncio
 import json
-import re
 import statistics
 import tempfile
 import time
@@ -126,12 +125,6 @@ async def measure(server: Server, provider: Provider, options: argparse.Namespac
             await throughput(server, http, uses_tool, options.turns, options.at_once, per_job)
 
 
-def _only(provider: Provider, model: str) -> dict[str, str]:
-    """With other providers' keys, the server would be importing their SDKs while it is timed."""
-    prefix = re.split("[-:]", model)[0].upper()
-    return {name: value for name, value in provider.environment.items() if name.startswith(prefix)}
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=50, help="of the time to first text")
@@ -143,7 +136,11 @@ def main() -> None:
     with (
         tempfile.TemporaryDirectory() as folder,
         Provider() as provider,
-        Server(Path(folder), config=config, environment=_only(provider, options.model)) as server,
+        Server(
+            Path(folder),
+            config=config,
+            environment=configuration.environment_for(provider, options.model),
+        ) as server,
     ):
         asyncio.run(measure(server, provider, options))
 

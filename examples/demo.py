@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from perdure.cli.client import Address, JobsClient
-from perdure.cli.display import Display
-from perdure.cli.narrator import Narrator
+from perdure.cli.terminal.display import Display
+from perdure.cli.terminal.narrator import Narrator
 from perdure.cli.plan_files import read_plan
 from perdure.cli.replies import Call, JobDetail
 from perdure.errors import PerdureError

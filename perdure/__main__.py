@@ -1,12 +1,21 @@
-"""`python -m perdure`, the same as the `perdure` command."""
+"""The entry point of the `perdure` command, and of `python -m perdure`."""
 
+import signal
 import sys
 from pathlib import Path
 
-# `-m` puts the current folder first, where a user's own api/ or worker.py would shadow ours.
-if sys.path[0] == str(Path.cwd()) and not sys.flags.safe_path:
-    sys.path.append(sys.path.pop(0))
 
-from perdure.cli.app import main
+def main() -> None:
+    # Until the commands have loaded, Ctrl-C would show a traceback from the middle of an import.
+    usual = signal.signal(signal.SIGINT, signal.SIG_DFL)
+    from perdure.cli.app import run_command
 
-main()
+    signal.signal(signal.SIGINT, usual)
+    run_command()
+
+
+if __name__ == "__main__":
+    # `-m` puts the current folder first, where a user's own api/ or worker.py would shadow ours.
+    if sys.path[0] == str(Path.cwd()) and not sys.flags.safe_path:
+        sys.path.append(sys.path.pop(0))
+    main()

@@ -77,6 +77,13 @@ class Settings(BaseSettings):
             raise ValueError("A key is `dk_` followed by ASCII characters, without spaces.")
         return key
 
+    @field_validator("temporal_address")
+    @classmethod
+    def _check_temporal_address(cls, address: str | None) -> str | None:
+        if address and not re.fullmatch(r"([\w.-]+|\[[0-9a-fA-F:.]+\]):[0-9]{1,5}", address):
+            raise ValueError("Write it as host:port, such as 127.0.0.1:7233.")
+        return address
+
     @field_validator("database_url")
     @classmethod
     def _check_database_url(cls, url: str | None) -> str | None:

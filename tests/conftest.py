@@ -91,3 +91,11 @@ def probe(tmp_path):
 def website():
     with Website() as site:
         yield site
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Whatever uses the shared stack runs in one lane. Any other module stays whole in one."""
+    for item in items:
+        lane = "shared" if "shared_server" in item.fixturenames else item.module.__name__
+        item.add_marker(pytest.mark.xdist_group(lane))

@@ -20,9 +20,7 @@ from tests.stand_ins.provider import Gate, Say, UseTool
 @pytest.fixture(scope="module")
 def stack(tmp_path_factory, shared_provider):
     """The API with Postgres and Temporal. Each test brings its own workers."""
-    environment = {
-        name: value for name, value in shared_provider.environment.items() if "ANTHROPIC" in name
-    } | {"PERDURE_IDLE_SECONDS": "0.1"}
+    environment = configuration.environment_for(shared_provider) | {"PERDURE_IDLE_SECONDS": "0.1"}
     folder = tmp_path_factory.mktemp("recovery")
     with Server(
         folder, "--no-worker", config=configuration.BASIC, environment=environment

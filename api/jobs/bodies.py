@@ -28,6 +28,8 @@ class SendInput(BaseModel):
     mode: Literal["interrupt", "replace", "queue", "steer"] | None = None
     """`interrupt` (the default) and `replace` cancel the current turn, `queue` waits for its end,
     and `steer` reaches the model at its next step."""
+    call_id: str | None = None
+    """The question that this answers. Default: the oldest open one, if there is any."""
 
     @property
     def input_mode(self) -> InputMode:

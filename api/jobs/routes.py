@@ -124,7 +124,7 @@ async def send_input(
     job: TheJob, body: Annotated[bodies.SendInput, Body(openapi_examples=bodies.INPUT_EXAMPLES)]
 ) -> replies.Received:
     """Answer the job's question, send a new message, or retry a job that has failed."""
-    await job.send_input(body.content or "", body.file_urls or [], body.input_mode)
+    await job.send_input(body.content or "", body.file_urls or [], body.input_mode, body.call_id)
     return replies.Received(status="input_received")
 
 

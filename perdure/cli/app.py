@@ -109,7 +109,7 @@ def chat(
     raise typer.Exit(run_chat(job, agent, data_dir, config, auto_approve=yes))
 
 
-def main() -> None:
+def run_command() -> None:
     try:
         app(prog_name="perdure")
     except PerdureError as error:

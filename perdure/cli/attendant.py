@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from functools import partial
 from typing import TypeVar
 
-from perdure.cli import prompts
 from perdure.cli.client import CallAction, JobsClient
-from perdure.cli.display import Display
-from perdure.cli.narrator import Narrator
 from perdure.cli.replies import Call, JobDetail
+from perdure.cli.terminal import prompts
+from perdure.cli.terminal.display import Display
+from perdure.cli.terminal.narrator import Narrator
 from perdure.documents import JsonObject
 from perdure.errors import Conflict, InvalidInput, PerdureError, Unavailable
 from perdure.jobs.states import WaitingFor
@@ -96,7 +96,7 @@ class Attendant:
             case WaitingFor.APPROVAL if not self._user_has_left:
                 self._seek_approval(call)
             case WaitingFor.QUESTION if not self._user_has_left:
-                self._patiently(partial(self._answer_questions, {}))
+                self._seek_answer(call)
 
     def _seek_approval(self, call: Call) -> None:
         verdict = prompts.ask_for_approval(self._display, call)
@@ -107,25 +107,20 @@ class Attendant:
         else:
             self._act_on(call, "reject", {"reason": verdict.reason})
 
+    def _seek_answer(self, call: Call) -> None:
+        if answer := prompts.ask_question(self._display, call):
+            self._tell(partial(self._client.answer, self.job_id, call.id, answer))
+        else:
+            self._user_has_left = True
+
     def _act_on(self, call: Call, action: CallAction, body: JsonObject) -> None:
+        self._tell(partial(self._client.act_on, self.job_id, call.id, action, body))
+
+    def _tell(self, request: Callable[[], None]) -> None:
         try:
-            self._patiently(partial(self._client.act_on, self.job_id, call.id, action, body))
+            self._patiently(request)
         except (Conflict, InvalidInput) as refusal:  # as when someone else has decided meanwhile
             self._display.note(str(refusal), "urgent")
-
-    def _answer_questions(self, answers: dict[str, str]) -> None:
-        """Input goes to the first open question, which may change while the user is typing."""
-        while questions := self._client.read(self.job_id).open_questions:
-            first = questions[0]
-            if first.id in answers:
-                self._client.send_input(self.job_id, answers.pop(first.id))
-                if not answers:
-                    return
-            elif answer := prompts.ask_question(self._display, first):
-                answers[first.id] = answer
-            else:
-                self._user_has_left = True
-                return
 
     def _stop(self) -> JobDetail:
         try:

@@ -4,11 +4,11 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from perdure.cli import prompts
 from perdure.cli.attendant import Attendant
 from perdure.cli.client import JobsClient
 from perdure.cli.connection import connect
-from perdure.cli.display import Display, open_display
+from perdure.cli.terminal import prompts
+from perdure.cli.terminal.display import Display, open_display
 from perdure.errors import InvalidInput, PerdureError
 from perdure.jobs.states import JobState
 from perdure.wording import suggest

@@ -9,8 +9,8 @@ from urllib.parse import quote
 
 import httpx2
 
-from perdure.cli.printable import printable
 from perdure.cli.replies import JobDetail, Update
+from perdure.cli.terminal.printable import printable
 from perdure.documents import JsonObject
 from perdure.errors import Conflict, InvalidInput, NotFound, PerdureError, Unavailable
 
@@ -59,6 +59,9 @@ class JobsClient:
 
     def send_input(self, job_id: str, content: str, file_urls: list[str] | None = None) -> None:
         self._request("POST", [job_id, "input"], {"content": content, "file_urls": file_urls})
+
+    def answer(self, job_id: str, call_id: str, content: str) -> None:
+        self._request("POST", [job_id, "input"], {"content": content, "call_id": call_id})
 
     def stop(self, job_id: str) -> None:
         self._request("POST", [job_id, "stop"])

@@ -10,8 +10,8 @@ from pathlib import Path
 import httpx2
 
 from perdure.cli.client import Address, JobsClient
-from perdure.cli.display import Display
 from perdure.cli.temporary_server import TemporaryServer
+from perdure.cli.terminal.display import Display
 from perdure.errors import CannotStart
 from perdure.stack.folder import DataFolder, RunningServer
 

@@ -72,10 +72,6 @@ class JobDetail(BaseModel):
     calls: list[Call]
     messages: list[Message]
 
-    @property
-    def open_questions(self) -> list[Call]:
-        return [call for call in self.calls if call.waiting_for is WaitingFor.QUESTION]
-
 
 class Update(BaseModel):
     """One frame of a job's stream."""

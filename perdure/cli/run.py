@@ -7,11 +7,11 @@ from pathlib import Path
 
 from perdure.cli.attendant import Attendant
 from perdure.cli.connection import connect
-from perdure.cli.display import open_display
 from perdure.cli.options import DEFAULT_DATA_DIR
 from perdure.cli.plan_files import names_a_plan, read_plan
-from perdure.cli.printable import exact_json
 from perdure.cli.replies import Job
+from perdure.cli.terminal.display import open_display
+from perdure.cli.terminal.printable import exact_json
 from perdure.documents import JsonObject
 from perdure.errors import InvalidInput
 from perdure.jobs.states import JobState

@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 from typing import BinaryIO
 
-from perdure.cli.printable import printable
+from perdure.cli.terminal.printable import printable
 from perdure.errors import CannotStart
 from perdure.stack.folder import DataFolder
 from perdure.tether import tethered

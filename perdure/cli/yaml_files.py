@@ -10,7 +10,7 @@ from ruamel.yaml.error import MarkedYAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 from ruamel.yaml.reader import ReaderError
 
-from perdure.cli.printable import printable
+from perdure.cli.terminal.printable import printable
 from perdure.documents import MAX_DOCUMENT_BYTES, MAX_JSON_DEPTH, clean_text
 from perdure.errors import InvalidInput
 from perdure.wording import quote

@@ -69,7 +69,7 @@ class ModelJson(TypeDecorator[BaseModel]):
         self.model = model
 
     def process_bind_param(self, value: BaseModel | None, dialect: Dialect) -> Any:
-        return value and value.model_dump(mode="json")
+        return value and value.model_dump(mode="json", exclude_defaults=True)
 
     def process_result_value(self, value: Any, dialect: Dialect) -> BaseModel | None:
         return None if value is None else self.model.model_validate(value)

@@ -7,6 +7,7 @@ import contextlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from pydantic import BaseModel
 from pydantic_core import PydanticSerializationError, to_json, to_jsonable_python
 from sqlalchemy import Table, TextClause, text
 from sqlmodel import SQLModel
@@ -23,7 +24,7 @@ def writing(*, upsert: Sequence[type[SQLModel]], insert: Sequence[type[SQLModel]
 
 def columns_of(row: SQLModel) -> dict[str, Any]:
     values = vars(row)
-    return {name: values[name] for name in type(row).model_fields}
+    return {name: _compact(values[name]) for name in type(row).model_fields}
 
 
 def as_parameter(rows: Sequence[Mapping[str, Any]]) -> str:
@@ -31,6 +32,10 @@ def as_parameter(rows: Sequence[Mapping[str, Any]]) -> str:
         if "\\u0000" not in (encoded := to_json(rows).decode()):
             return encoded
     return to_json(_cleaned(to_jsonable_python(rows))).decode()
+
+
+def _compact(value: Any) -> Any:
+    return value.model_dump(exclude_defaults=True) if isinstance(value, BaseModel) else value
 
 
 def _cleaned(value: Any) -> Any:

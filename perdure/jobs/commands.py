@@ -50,11 +50,14 @@ async def check_message(services: Services, text: str, file_urls: list[str]) -> 
 
 
 async def send_input(
-    change: JobChange, agents: Agents, content: JsonObject, mode: InputMode
+    change: JobChange, agents: Agents, content: JsonObject, mode: InputMode, call_id: str | None
 ) -> None:
-    """Answers the oldest open question, whatever the mode. Otherwise it is a new message."""
+    """Answers the named or the oldest open question, whatever the mode; or is a new message."""
     _refuse_if_continued(change)
     questions = [call for call in change.open_calls() if call.waiting_for is WaitingFor.QUESTION]
+    if call_id is not None:
+        questions = [change.call(call_id)]
+        _require_waiting(questions[0], WaitingFor.QUESTION, "an answer")
     if questions:
         text = content["content"] or "The user answered with files."
         calls.finish(change, questions[0], ToolResult(output=content, text=text))

@@ -40,7 +40,9 @@ async def apply_operator_signal(services: Services, sent: OperatorSignal) -> Job
             change.note(EventType.OPERATOR_SIGNAL, {"signal": sent.signal}, text=sent.key)
             match sent.signal:
                 case Signal.INPUT:
-                    await commands.send_input(change, services.agents, content, body.mode)
+                    await commands.send_input(
+                        change, services.agents, content, body.mode, body.call_id
+                    )
                 case Signal.APPROVE | Signal.REJECT:
                     call_id = body.call_id or _only_call(change, WaitingFor.APPROVAL)
                     approved = sent.signal is Signal.APPROVE

@@ -17,10 +17,12 @@ class JobRequests:
         self._caller = caller
         self._job = JobRef(job_id, caller.org_id)
 
-    async def send_input(self, text: str, file_urls: list[str], mode: InputMode) -> None:
+    async def send_input(
+        self, text: str, file_urls: list[str], mode: InputMode, call_id: str | None = None
+    ) -> None:
         content = await commands.check_message(self._services, text, file_urls)
-        async with self._store.change(self._job, signal=Signal.INPUT) as change:
-            await commands.send_input(change, self._services.agents, content, mode)
+        async with self._store.change(self._job, call_id=call_id, signal=Signal.INPUT) as change:
+            await commands.send_input(change, self._services.agents, content, mode, call_id)
 
     async def stop(self) -> tuple[Job, int | None]:
         """The job, and the number of calls cancelled; None if it had already ended."""

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 from collections import Counter
 from collections.abc import AsyncIterator, Collection, Sequence
 from dataclasses import replace
@@ -9,13 +10,15 @@ from fnmatch import fnmatchcase
 
 import mcp_types
 
-from perdure.background import wait_for_flag
+from perdure.background import running, wait_for_flag
 from perdure.config import Config, ToolConfig
 from perdure.documents import clean_text
 from perdure.tools.builtin import BUILT_IN_TOOLS, LLM_GENERATE
 from perdure.tools.definitions import Target, Tool
 from perdure.tools.mcp_server import McpServer
 from perdure.wording import quote, suggest
+
+logger = logging.getLogger(__name__)
 
 # How long after start-up a model call waits for slow servers, so as not to miss their tools.
 _GRACE_SECONDS = 10.0
@@ -41,7 +44,8 @@ class Catalogue:
         async with contextlib.AsyncExitStack() as connections:
             for server in self.servers.values():
                 await connections.enter_async_context(server.connected())
-            yield
+            async with running(self._warn_of_unused_overrides()):
+                yield
 
     def find(self, name: str) -> Tool | None:
         """`<server>_<tool>` always works, so a plan need not know whether the name clashes."""
@@ -72,6 +76,15 @@ class Catalogue:
             for name, tool in sorted(self._tools.items())
             if name != LLM_GENERATE and any(fnmatchcase(name, pattern) for pattern in patterns)
         ]
+
+    async def _warn_of_unused_overrides(self) -> None:
+        """A misspelt name would otherwise leave a tool without its approval, unnoticed."""
+        for server in self.servers.values():
+            await server.tried.wait()
+        remote = {tool.name for server in self.servers.values() for tool in server.tools}
+        for name in self._overrides:
+            if name not in remote and self.find(name) is None:
+                logger.warning("[tools.%s] has no effect. %s", name, self.describe_missing(name))
 
     def _is_starting(self) -> bool:
         return not all(server.tried.is_set() for server in self.servers.values())

@@ -1,6 +1,7 @@
 """The perdure.toml of the servers under test."""
 
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -11,9 +12,9 @@ command = {json.dumps(sys.executable)}
 args = [{json.dumps(str(TOOLBOX))}]
 """
 
-CLAUDE = "anthropic:claude-sonnet-4-5"
+CLAUDE = "anthropic:claude-sonnet-5-5"
 GPT = "openai-chat:gpt-4o"
-GEMINI = "google:gemini-2.5-flash"
+GEMINI = "google:gemini-3.8-flash"
 
 BASIC = f"""
 default_agent = "claude"
@@ -82,3 +83,9 @@ target = "client"
 [tools.get_exchange_rate]
 target = "client"
 """
+
+
+def environment_for(provider, model=CLAUDE):
+    """One provider's variables. Given all, a server spends seconds importing other SDKs."""
+    prefix = re.split("[-:]", model)[0].upper()
+    return {name: value for name, value in provider.environment.items() if name.startswith(prefix)}

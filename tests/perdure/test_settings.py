@@ -75,6 +75,7 @@ def test_the_jwt_secret_has_two_names_and_perdures_own_wins(load):
         ("JWT_SECRET", "hunter2"),
         ("PERDURE_DATABASE_URL", "mysql://me:hunter2@db/perdure"),
         ("PERDURE_DATABASE_POOL_SIZE", "0"),
+        ("PERDURE_TEMPORAL_ADDRESS", "grpc://temporal"),
         ("PERDURE_ALLOW_PRIVATE_URLS", "maybe"),
         ("PERDURE_ALLOWED_NETWORKS", "intranet"),
         ("PERDURE_IDLE_SECONDS", "inf"),

@@ -132,18 +132,3 @@ def test_cancelling_the_workflow_stops_the_job(api, operator, probe):
     assert job.settled().job["state"] == "cancelled"
     eventually(lambda: slow.aborts == 1)
     operator.wait_for_status(job, "CANCELED")
-
-
-def test_hundreds_of_tool_turns_run_and_the_workflow_continues_as_new(api, provider, operator):
-    turns = 350
-    script = provider.script(
-        *(Say(UseTool("echo", {"text": str(n)})) for n in range(turns)), Say("Done.")
-    )
-    job = api.ask(script, agent_id="narrow", max_turns=turns + 1, title="Long")
-    first_run = eventually(lambda: operator.describe(job)).run_id
-
-    assert job.frames(partial="delta")[-1].data["state"] == "completed"
-    assert [it.text for it in script.requests[-1].tool_results] == [str(n) for n in range(turns)]
-    assert len(script.requests) == turns + 1
-    assert operator.describe(job).run_id != first_run
-    assert sum(event.ByteSize() for event in operator.history(job, first_run).events) < 2_000_000

@@ -42,7 +42,7 @@ def test_retries_back_off_and_run_out(api, provider):
 
     first, second = detail.calls("llm_generate")
     assert second["started_at"] - first["completed_at"] >= 500
-    assert detail.job["error"] == "anthropic:claude-sonnet-4-5 answered 503: Back soon."
+    assert detail.job["error"] == "anthropic:claude-sonnet-5-5 answered 503: Back soon."
     assert len(script.requests) == 2
 
 

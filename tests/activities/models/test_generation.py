@@ -37,9 +37,9 @@ def test_costs_are_per_call_and_per_job_with_cached_tokens_at_their_own_price(ap
     )
     detail = api.ask(script).settled()
 
-    # This model costs $3 a million tokens in, $0.30 from the cache, and $15 out.
-    assert [call["cost"] for call in detail.calls("llm_generate")] == [0.0045, 0.00345]
-    assert detail.job["total_cost"] == 0.00795
+    # This model costs $2 a million tokens in, $0.10 from the cache, and $10 out.
+    assert [call["cost"] for call in detail.calls("llm_generate")] == [0.003, 0.0022]
+    assert detail.job["total_cost"] == 0.0052
     assert detail.calls("llm_generate")[1]["cached_tokens"] == 1000
     assert "cache_control" in json.dumps(script.requests[1].body)
 

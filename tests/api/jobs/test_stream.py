@@ -49,7 +49,7 @@ def test_a_stream_is_sync_then_updates_then_done(api, provider):
             "inputTokens": 100,
             "outputTokens": 20,
             "totalTokens": 120,
-            "estimatedCost": 0.0006,
+            "estimatedCost": 0.0004,
         },
         "state": "completed",
         "waiting_for": "input",

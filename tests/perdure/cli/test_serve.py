@@ -157,3 +157,11 @@ def test_a_second_ctrl_c_does_not_wait_for_a_call(own, probe):
     own.wait_for_output("Stopping once")
     own.interrupt()
     ends_cleanly(own, family)
+
+
+def test_with_no_model_key_a_conversation_fails_and_names_the_variables(tmp_path):
+    with Server(tmp_path) as server:
+        assert "none yet: set ANTHROPIC_API_KEY" in server.output
+        error = server.api.create(message="Hi").settled().job["error"]
+
+    assert "ANTHROPIC_API_KEY, OPENAI_API_KEY, GOOGLE_API_KEY" in error

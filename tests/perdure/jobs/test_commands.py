@@ -188,3 +188,16 @@ def test_deleting_a_blocked_job_at_once_leaves_no_workflow(api, operator):
     expect(api.delete(job.path))
 
     operator.wait_for_status(job, "TERMINATED")
+
+
+def test_input_answers_the_question_that_it_names_or_else_the_oldest(api):
+    job = api.plan(*(step(name, "prompt_user", content="?") for name in "abc"))
+    last = job.get().steps["c"]["id"]
+
+    steps = job.send("For c", call_id=last).send("For a").get().steps
+    assert [steps[name]["output"] for name in "abc"] == [
+        {"content": "For a"},
+        None,
+        {"content": "For c"},
+    ]
+    assert "not waiting for an answer" in refusal(job.post("input", content="Again", call_id=last))

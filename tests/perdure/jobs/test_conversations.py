@@ -20,7 +20,7 @@ def test_a_message_gets_an_answer(api, provider):
         "notify_user",
     ]
     generation = detail.call("llm_generate")
-    assert generation["input"] == {"model": "claude-sonnet-4-5"}
+    assert generation["input"] == {"model": "claude-sonnet-5-5"}
     assert generation["partial"] == "Hello there."
     assert script.requests[0].system == "Be brief."
 

@@ -62,20 +62,24 @@ async def test_an_http_server_is_found_late_and_again_after_it_restarts(probe):
             assert await call(server, "echo", text="back") == "back"
 
 
-async def test_tools_that_clash_take_their_servers_names_and_keep_their_approvals():
+async def test_tools_that_clash_take_their_servers_names_and_keep_their_approvals(caplog):
     catalogue = catalogue_of(
         f"[mcp_servers.a]{TOOLBOX_SERVER}[mcp_servers.b]{TOOLBOX_SERVER}"
-        "[tools.effect]\napproval = true\n[tools.b_effect]\nretry_safe = true"
+        "[tools.effect]\napproval = true\n[tools.b_effect]\nretry_safe = true\n[tools.a_destory]"
     )
     async with catalogue.connected():
         await catalogue.wait_for(["a_effect", "b_effect"])
         offered = await catalogue.offered(["*effect"])
+        await asyncio.to_thread(eventually, lambda: caplog.messages)
 
     assert [(it.name, it.approval, it.retry_safe) for it in offered] == [
         ("a_effect", True, False),
         ("b_effect", True, True),
     ]
     assert catalogue.find("effect") is None
+    assert caplog.messages == [
+        "[tools.a_destory] has no effect. There is no tool 'a_destory'. Did you mean 'a_destroy'?"
+    ]
 
 
 async def test_a_call_to_a_server_that_stays_down_fails_with_the_reason():
@@ -85,3 +89,10 @@ async def test_a_call_to_a_server_that_stays_down_fails_with_the_reason():
     async with catalogue.connected():
         with pytest.raises(Unavailable, match="the command 'no-such-server' was not found"):
             await call(catalogue.servers["gone"], "echo")
+
+
+def test_a_built_in_tool_cannot_be_given_another_schema():
+    with pytest.raises(
+        ValueError, match=r"tools\.sleep: A built-in tool keeps its target and schema"
+    ):
+        catalogue_of("[tools.sleep]\ninput_schema = {}")

@@ -10,10 +10,10 @@ from rich.live import Live
 from rich.spinner import Spinner
 from rich.text import Text
 
-from perdure.cli import phrases
-from perdure.cli.display import Activity, Display, Tone
-from perdure.cli.printable import printable
 from perdure.cli.replies import Call
+from perdure.cli.terminal import phrases
+from perdure.cli.terminal.display import Activity, Display, Tone
+from perdure.cli.terminal.printable import printable
 
 _MOST_CALLS = 8
 _STYLES: dict[Tone, str] = {

@@ -4,8 +4,8 @@ import math
 import time
 from collections.abc import Collection
 
-from perdure.cli.printable import exact_json, one_line
 from perdure.cli.replies import Call
+from perdure.cli.terminal.printable import exact_json, one_line
 from perdure.documents import dump_json
 from perdure.jobs.states import CallStatus
 

@@ -6,10 +6,10 @@ that breaks off and is retried cannot leave half an answer behind.
 
 from collections.abc import Iterable
 
-from perdure.cli import phrases
-from perdure.cli.display import Activity, Display
-from perdure.cli.printable import one_line
 from perdure.cli.replies import Call, JobDetail
+from perdure.cli.terminal import phrases
+from perdure.cli.terminal.display import Activity, Display
+from perdure.cli.terminal.printable import one_line
 from perdure.jobs.states import CallStatus, JobState
 
 _WITHOUT_RESULT = ("notify_user", "prompt_user", "sleep")

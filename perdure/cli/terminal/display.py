@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal
 
-from perdure.cli.printable import printable
 from perdure.cli.replies import Call
+from perdure.cli.terminal.printable import printable
 
 Tone = Literal["quiet", "plain", "good", "bad", "urgent"]
 
@@ -59,7 +59,7 @@ def open_display(*, with_answers: bool = True) -> Iterator[Display]:
             encoding = stream.encoding if stream.isatty() else "utf-8"
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
     if sys.stdout.isatty() and sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
-        from perdure.cli.live_display import LiveDisplay
+        from perdure.cli.terminal.live_display import LiveDisplay
 
         display: Display = LiveDisplay(with_answers=with_answers)
     else:

@@ -5,10 +5,10 @@ import sys
 import termios
 from dataclasses import dataclass
 
-from perdure.cli import phrases
-from perdure.cli.display import Display
-from perdure.cli.printable import exact_json
 from perdure.cli.replies import Call
+from perdure.cli.terminal import phrases
+from perdure.cli.terminal.display import Display
+from perdure.cli.terminal.printable import exact_json
 
 _YES = re.compile("y|yes", re.IGNORECASE)
 _NO = re.compile(r"no?(?:[\s,:.]+(?P<reason>.*))?", re.IGNORECASE | re.DOTALL)

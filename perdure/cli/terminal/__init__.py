@@ -1,0 +1,1 @@
+"""What `run` and `chat` show to a person, and ask of them."""

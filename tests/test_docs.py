@@ -1,0 +1,71 @@
+"""What the manual shows is what the product does."""
+
+import json
+import re
+import subprocess
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from perdure.config import AgentConfig, Config, McpServerConfig, ToolConfig
+from perdure.jobs.states import CALL_MOVES, JOB_MOVES
+from perdure.settings import Settings
+from tests.harness.processes import clean_environment
+from tests.harness.waiting import PATIENCE_SECONDS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def moves_in(table):
+    return {(str(source), str(target)) for source, targets in table.items() for target in targets}
+
+
+def test_the_readmes_first_request_runs_a_job_that_can_be_watched(server):
+    (commands,) = [block for block in blocks("README.md", "sh") if "curl" in block]
+    commands = commands.replace("http://127.0.0.1:8700", server.info.url)
+    commands = commands.replace("dk_…", server.info.api_key)
+    output = subprocess.check_output(
+        ["sh", "-c", commands], env=clean_environment(), timeout=PATIENCE_SECONDS, text=True
+    )
+
+    assert json.loads(output.rpartition("data: ")[2])["state"] == "completed"
+
+
+def test_the_example_plan_runs(api):
+    job = api.create(**json.loads(blocks("docs/plans.md", "json")[0]))
+
+    assert job.send("Hello").settled().answers[-1] == "Hello"
+
+
+def test_the_example_configuration_loads_and_every_setting_is_described():
+    config = Config.model_validate(tomllib.loads(blocks("docs/configuration.md", "toml")[0]))
+    assert config.default_agent in config.agents
+
+    names = [
+        key for model in (AgentConfig, McpServerConfig, ToolConfig) for key in model.model_fields
+    ]
+    names += [f"PERDURE_{name.upper()}" for name in Settings.model_fields]
+    page = (ROOT / "docs/configuration.md").read_text()
+    assert [name for name in names if f"`{name}`" not in page] == []
+
+
+def test_the_states_are_drawn_as_they_are_defined():
+    (diagram,) = blocks("docs/architecture.md", "mermaid")
+    rows = re.findall(r"^\| `(\w+)` \| (.*) \|$", (ROOT / "docs/architecture.md").read_text(), re.M)
+
+    assert set(re.findall(r"(\w+) --> (\w+)", diagram)) == moves_in(CALL_MOVES)
+    assert moves_in({source: re.findall(r"\w+", to) for source, to in rows}) == moves_in(JOB_MOVES)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        headings = re.findall(r"^#+ (.*)", (page.parent / (path or page.name)).read_text(), re.M)
+        anchors = [re.sub(r"[^\w -]", "", it.lower()).replace(" ", "-") for it in headings]
+        assert not anchor or anchor in anchors, f"{path}#{anchor}"
