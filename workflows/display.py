@@ -19,9 +19,15 @@ def show(view: JobView) -> None:
         for call in view.open_calls
         if call.waiting_for
     ]
-    workflow.set_current_details("\n".join([f"**{view.state}**", "", *waiting]))
+    heading = f"{_as_text(view.title)} is **{view.state}**" if view.title else f"**{view.state}**"
+    workflow.set_current_details("\n".join([heading, "", *waiting]))
 
 
 def summary_of(call: OpenCall) -> str:
-    # The UI renders Markdown, and a step's id is a user's text.
-    return f"`{' '.join((call.step or call.id).replace('`', ' ').split())}`"
+    return _as_text(call.step or call.id)
+
+
+def _as_text(text: str) -> str:
+    """The UI renders Markdown, and titles and step ids are users' text."""
+    line = " ".join(text.replace("`", " ").split())
+    return line if line.replace("-", "").replace(" ", "").isalnum() else f"`{line}`"

@@ -82,13 +82,11 @@ class JobWorkflow:
                 await self._continue_as_new()
             self._launch(view)
 
-            if view.state.has_ended and not self._activities:
-                # A conversation may well go on, and a signal is cheaper than a new start.
-                lingers = view.kind is JobKind.CONVERSATION and self._start.idle_seconds > 0
-                if not (lingers and await self._wait(timedelta(seconds=self._start.idle_seconds))):
-                    return view.state
-            elif not await self._wait(self._time_to_deadline()):
-                self._is_stale = True
+            if not view.state.has_ended or self._activities:
+                has_news = await self._wait_for_deadline(view)
+                self._is_stale |= not has_news
+            elif not await self._linger(view):
+                return view.state
 
     def _receive(self, signal: Signal, *arguments: Any) -> None:
         body = arguments[0] if arguments else None
@@ -106,9 +104,10 @@ class JobWorkflow:
         finished = any(activity.done() for activity in self._activities.values())
         return finished or self._is_stale or bool(self._operator_signals)
 
-    async def _wait(self, timeout: timedelta | None) -> bool:
+    async def _wait(self, timeout: timedelta | None, why: str) -> bool:
+        """Whether news came before the timeout."""
         with contextlib.suppress(TimeoutError):
-            await workflow.wait_condition(self._has_news, timeout=timeout)
+            await workflow.wait_condition(self._has_news, timeout=timeout, timeout_summary=why)
         return self._has_news()
 
     async def _catch_up(self) -> JobView | None:
@@ -149,10 +148,17 @@ class JobWorkflow:
         if view.wants_title and _TITLE not in self._activities:
             self._activities[_TITLE] = steps.start_title(self._start.job_id)
 
-    def _time_to_deadline(self) -> timedelta | None:
+    async def _wait_for_deadline(self, view: JobView) -> bool:
         if self._due_at is not None:
-            return max(self._due_at - workflow.now(), _SHORTEST_WAIT)
-        return None if self._activities else _LONGEST_WAIT
+            remaining = max(self._due_at - workflow.now(), _SHORTEST_WAIT)
+            return await self._wait(remaining, "a sleep or a backoff")
+        timeout = None if self._activities else _LONGEST_WAIT
+        return await self._wait(timeout, f"waiting: {view.waiting_for or 'client'}")
+
+    async def _linger(self, view: JobView) -> bool:
+        """A conversation may well go on, and a signal is cheaper than a new start."""
+        seconds = self._start.idle_seconds if view.kind is JobKind.CONVERSATION else 0
+        return seconds > 0 and await self._wait(timedelta(seconds=seconds), "idle")
 
     async def _continue_as_new(self) -> None:
         """A call that outlasts the drain runs on, and the next run's activity rejoins it."""
