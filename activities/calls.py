@@ -17,7 +17,7 @@ from perdure.background import cancel_all, wait_for_flag
 from perdure.database.connection import DatabaseUnavailable, outlast_outage
 from perdure.jobs import execution
 from perdure.jobs.errors import JobNotFound
-from perdure.jobs.execution import Claim, Lost, Outcome
+from perdure.jobs.execution import Claim, HeldElsewhere, Lost, Outcome
 from perdure.jobs.generations import Failure, Generation, Remedy
 from perdure.jobs.text_writer import TextStream, TextWriter
 from perdure.orchestration.contract import CallRef, JobView, Report
@@ -75,7 +75,7 @@ class CallRunner:
 
     async def _carry_out(self, ref: CallRef) -> JobView:
         with self._store.wakeups.subscribe(ref.call_id) as woken:
-            while (claim := await self._claim(ref)) is None:
+            while isinstance(claim := await self._claim(ref), HeldElsewhere):
                 await wait_for_flag(woken, _LEASE_POLL_SECONDS)
             if isinstance(claim, JobView):
                 return claim
@@ -90,7 +90,7 @@ class CallRunner:
             # Left as it is, the call would look lost and be run again, to the same end.
             return await outlast_outage(partial(settle, _internal_failure(claim, error)))
 
-    async def _claim(self, ref: CallRef) -> Claim | JobView | None:
+    async def _claim(self, ref: CallRef) -> Claim | HeldElsewhere | JobView:
         if self._is_closing:
             return await execution.refresh(self._store, ref.job_id)
         return await outlast_outage(partial(execution.claim, self._store, ref))
@@ -126,4 +126,4 @@ def _internal_failure(claim: Claim, error: BaseException) -> Outcome:
     reason = f"Perdure could not handle this call: {root_cause(error)}"
     if claim.call.spec.generation:
         return Generation(Failure(reason, Remedy.NONE))
-    return ToolResult(error=reason, outcome_unknown=not execution.is_retry_safe(claim.call))
+    return ToolResult(error=reason, outcome_unknown=not claim.call.is_retry_safe)

@@ -11,6 +11,7 @@ from activities.models.registry import Models
 from activities.reports import report
 from perdure.jobs.excerpts import cut_middle
 from perdure.jobs.reading import read_opening
+from perdure.jobs.tables import TitleSource
 from perdure.jobs.titles import settle_title
 from perdure.jobs.transcript import UserTurn
 from perdure.orchestration.contract import TITLE_ACTIVITY, JobView, Report
@@ -40,7 +41,7 @@ class TitleWriter:
     async def _write(self, job_id: str) -> JobView:
         job, opening = await read_opening(self._services.database, job_id)
         exchange, chunks = Exchange(), list[str]()
-        if job.agent and opening.strip() and not job.title_is_final:
+        if job.agent and opening.strip() and job.title_source is TitleSource.PROVISIONAL:
             name = job.agent.title_model or job.agent.model
             turn = UserTurn("", cut_middle(opening, _OPENING_CHARS))
             try:

@@ -8,7 +8,7 @@ from mcp.shared.exceptions import MCPError
 from activities.http_request import http_request
 from perdure.documents import JsonObject, clean_json, clean_text, dump_json
 from perdure.errors import PerdureError, Unavailable
-from perdure.jobs.execution import Lost, is_retry_safe, unknown_outcome
+from perdure.jobs.execution import Lost, unknown_outcome
 from perdure.jobs.tables import Call
 from perdure.jobs.text_writer import TextStream
 from perdure.services import Services
@@ -28,7 +28,7 @@ async def run_tool(services: Services, call: Call, stream: TextStream) -> ToolRe
         cause = f"it did not finish within {seconds:g} seconds"
         return (
             ToolResult(error=f"Timed out: {cause}.")
-            if is_retry_safe(call)
+            if call.is_retry_safe
             else unknown_outcome(cause)
         )
     except ConnectionLost as error:
@@ -50,7 +50,7 @@ async def _call_mcp(services: Services, call: Call, stream: TextStream) -> ToolR
         str(call.spec.remote_name),
         call.input,
         key=call.id,
-        retry_safe=is_retry_safe(call),
+        retry_safe=call.is_retry_safe,
         progress=show_progress,
     )
     return _result_of(answer)

@@ -4,6 +4,8 @@ from temporalio import workflow
 
 from perdure.orchestration.contract import JobView, OpenCall
 
+_SUMMARY_CHARS = 60  # Temporal takes 400 bytes
+
 
 def show(view: JobView) -> None:
     shown = workflow.info().typed_search_attributes
@@ -24,7 +26,7 @@ def show(view: JobView) -> None:
 
 
 def summary_of(call: OpenCall) -> str:
-    return _as_text(call.step or call.id)
+    return _as_text((call.step or call.id)[:_SUMMARY_CHARS])
 
 
 def _as_text(text: str) -> str:

@@ -37,6 +37,13 @@ def classify(error: Exception, model: str, *, can_shrink: bool) -> Failure:
     return Failure(_reason(error, model, status), remedy, getattr(error, "retry_after", None))
 
 
+def refuses_content(error: Exception) -> bool:
+    """Whether something in the prompt may be at fault, and not the key, the model or the load."""
+    if isinstance(error, exceptions.ModelHTTPError):
+        return error.status_code in (400, 413, 415, 422)
+    return isinstance(error, exceptions.UserError | NotImplementedError)
+
+
 def _reason(error: Exception, model: str, status: int | None) -> str:
     if isinstance(error, PerdureError):
         return str(error)

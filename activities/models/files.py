@@ -3,6 +3,7 @@
 import asyncio
 import mimetypes
 from collections.abc import Sequence
+from itertools import takewhile
 from urllib.parse import urlsplit
 
 from pydantic_ai.messages import BinaryContent, UserContent
@@ -58,6 +59,12 @@ async def load_files(services: Services, job_id: str, turns: Sequence[Turn]) -> 
         )
         for turn in with_files
     }
+
+
+def never_accepted(turns: Sequence[Turn]) -> list[str]:
+    """The messages with files that no model has answered, and that the user has gone on from."""
+    unanswered = takewhile(lambda turn: isinstance(turn, UserTurn), reversed(turns[:-1]))
+    return [turn.call_id for turn in unanswered if isinstance(turn, UserTurn) and turn.file_urls]
 
 
 def _usable(url: str, file: Fetched) -> tuple[str, bytes]:

@@ -2,19 +2,22 @@
 
 import asyncio
 import logging
-from dataclasses import dataclass, field
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 from pydantic_ai.models import Model
 
-from activities.models.exchange import Exchange, StreamBroke
-from activities.models.failures import classify
-from activities.models.files import load_files
+from activities.models.exchange import Exchange
+from activities.models.failures import classify, refuses_content
+from activities.models.files import load_files, never_accepted
 from activities.models.messages import Files, build_messages, define
 from activities.models.registry import Models
 from activities.models.replies import read_reply
 from perdure.agents import Agent
 from perdure.database.connection import outlast_outage
 from perdure.documents import dump_json
+from perdure.jobs.attachments import discard_attachments
 from perdure.jobs.excerpts import cut_middle
 from perdure.jobs.execution import Claim
 from perdure.jobs.generations import Failure, Generation, Remedy, Reply, agent_of, spec_of
@@ -28,6 +31,7 @@ logger = logging.getLogger(__name__)
 
 _FULL_SHARE_OF_WINDOW = 0.8
 _ASSUMED_WINDOW = 32_000
+_REFUSED_FILE = "A file came with this message, and the model could not take it."
 
 _SUMMARISE = (
     "You are given the transcript of a conversation between a user and an assistant with tools. "
@@ -51,34 +55,41 @@ class Generator:
         self._models = models
 
     async def generate(self, claim: Claim, stream: TextStream, exchange: Exchange) -> Generation:
-        call, agent = claim.call, agent_of(claim.job, claim.call)
-        name, purpose = str(call.model), spec_of(call).purpose
+        agent, name = agent_of(claim.job, claim.call), str(claim.call.model)
         can_shrink = False
         outcome: Reply | Failure
         try:
             model = await self._models.get(name, agent)
             prompt = await outlast_outage(lambda: self._prompt(claim, agent, model))
             can_shrink = sum(not isinstance(turn, Summary) for turn in prompt.turns) > 1
-            async with asyncio.timeout(call.spec.timeout_seconds):
-                response = await exchange.run(
-                    model,
-                    build_messages(prompt.turns, prompt.files, name, prompt.instructions),
-                    # Clients show `partial` as the assistant's words, which a summary is not.
-                    (lambda _: None) if purpose is Purpose.SUMMARY else stream.write,
-                    tools=[define(tool) for tool in prompt.tools],
-                    max_output_tokens=agent.max_output_tokens,
-                    cache=purpose is Purpose.REPLY,
-                )
-            outcome = read_reply(response, prompt.tools, _full_at(agent, model))
-            if not outcome.text.strip() and not outcome.tool_calls:
-                if outcome.finish_reason == "content_filter":
-                    outcome = Failure(f"{name} declined to answer.", Remedy.NONE)
-                elif purpose is Purpose.SUMMARY:
-                    raise StreamBroke("the summary is empty")
+            ask = partial(_ask, claim, model, exchange, stream)
+            async with asyncio.timeout(claim.call.spec.timeout_seconds):
+                try:
+                    outcome = await ask(prompt)
+                except Exception as error:
+                    if stream.text or not (refuses_content(error) and never_accepted(prompt.turns)):
+                        raise
+                    outcome = await self._ask_without_files(claim, prompt, ask)
         except Exception as error:
             logger.debug("A model call failed.", exc_info=True)
             outcome = classify(error, name, can_shrink=can_shrink)
         return Generation(outcome, exchange.usage())
+
+    async def _ask_without_files(
+        self, claim: Claim, prompt: _Prompt, ask: Callable[[_Prompt], Awaitable[Reply | Failure]]
+    ) -> Reply | Failure:
+        """A file that the model refuses would otherwise fail every later turn.
+
+        It is dropped for good only once an answer has shown that it was the cause.
+        """
+        suspects = never_accepted(prompt.turns)
+        files = {**prompt.files, **dict.fromkeys(suspects, (f"[{_REFUSED_FILE}]",))}
+        outcome = await ask(replace(prompt, files=files))
+        database, job_id = self._services.database, claim.job.id
+        await outlast_outage(
+            partial(discard_attachments, database, job_id, suspects, _REFUSED_FILE)
+        )
+        return outcome
 
     async def _prompt(self, claim: Claim, agent: Agent, model: Model) -> _Prompt:
         job, call = claim.job, claim.call
@@ -99,6 +110,29 @@ class Generator:
                 tools = await self._services.catalogue.offered(agent.tools)
                 files = await load_files(self._services, job.id, turns)
                 return _Prompt(turns, agent.instructions, tools, files)
+
+
+async def _ask(
+    claim: Claim, model: Model, exchange: Exchange, stream: TextStream, prompt: _Prompt
+) -> Reply | Failure:
+    agent, name = agent_of(claim.job, claim.call), str(claim.call.model)
+    purpose = spec_of(claim.call).purpose
+    response = await exchange.run(
+        model,
+        build_messages(prompt.turns, prompt.files, name, prompt.instructions),
+        # Clients show `partial` as the assistant's words, which a summary is not.
+        (lambda _: None) if purpose is Purpose.SUMMARY else stream.write,
+        tools=[define(tool) for tool in prompt.tools],
+        max_output_tokens=agent.max_output_tokens,
+        cache=purpose is Purpose.REPLY,
+    )
+    reply = read_reply(response, prompt.tools, _full_at(agent, model))
+    is_empty = not reply.text.strip() and not reply.tool_calls
+    if is_empty and reply.finish_reason == "content_filter":
+        return Failure(f"{name} declined to answer.", Remedy.NONE)
+    if is_empty and purpose is Purpose.SUMMARY:
+        return Failure(f"{name} wrote an empty summary.", Remedy.RETRY)
+    return reply
 
 
 def _full_at(agent: Agent, model: Model) -> int | None:

@@ -13,6 +13,10 @@ from sqlalchemy import Table, TextClause, text
 from sqlmodel import SQLModel
 
 from perdure.documents import clean_text
+from perdure.errors import TooLarge
+
+# At twice this Postgres drops the connection, which would pass for an outage and be waited out.
+_MAX_STATEMENT_BYTES = 512 * 1024 * 1024
 
 
 def writing(*, upsert: Sequence[type[SQLModel]], insert: Sequence[type[SQLModel]]) -> TextClause:
@@ -27,11 +31,18 @@ def columns_of(row: SQLModel) -> dict[str, Any]:
     return {name: _compact(values[name]) for name in type(row).model_fields}
 
 
-def as_parameter(rows: Sequence[Mapping[str, Any]]) -> str:
+def as_parameters(**tables: Sequence[Mapping[str, Any]]) -> dict[str, str]:
+    encoded = {name: _encode(rows) for name, rows in tables.items()}
+    if sum(map(len, encoded.values())) > _MAX_STATEMENT_BYTES:
+        raise TooLarge(f"The change is too large to store: over {_MAX_STATEMENT_BYTES:,} bytes.")
+    return {name: rows.decode() for name, rows in encoded.items()}
+
+
+def _encode(rows: Sequence[Mapping[str, Any]]) -> bytes:
     with contextlib.suppress(PydanticSerializationError):  # an unpaired surrogate
-        if "\\u0000" not in (encoded := to_json(rows).decode()):
+        if b"\\u0000" not in (encoded := to_json(rows)):
             return encoded
-    return to_json(_cleaned(to_jsonable_python(rows))).decode()
+    return to_json(_cleaned(to_jsonable_python(rows)))
 
 
 def _compact(value: Any) -> Any:

@@ -4,11 +4,13 @@ Each is fetched once and kept, so later turns neither depend on a link that expi
 prompt that the provider has cached.
 """
 
-from sqlalchemy import ForeignKeyConstraint, Integer, LargeBinary, literal
+from collections.abc import Collection
+
+from sqlalchemy import ForeignKeyConstraint, Integer, LargeBinary, literal, update
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.ext.asyncio import AsyncSession
-from sqlmodel import SQLModel, select
+from sqlmodel import SQLModel, col, select
 
 from perdure.database.columns import optional, required
 from perdure.database.connection import Database
@@ -46,6 +48,16 @@ async def keep_attachment(database: Database, attachment: Attachment) -> None:
             )
     except IntegrityError:
         raise JobNotFound(attachment.job_id) from None
+
+
+async def discard_attachments(
+    database: Database, job_id: str, call_ids: Collection[str], why: str
+) -> None:
+    those = update(Attachment).where(
+        col(Attachment.job_id) == job_id, col(Attachment.call_id).in_(call_ids)
+    )
+    async with database.statement() as session:
+        await session.execute(those.values(content=None, error=why))
 
 
 async def copy_attachments(

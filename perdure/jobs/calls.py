@@ -63,9 +63,12 @@ def finish(change: JobChange, call: Call, result: ToolResult) -> None:
 
 def cancel(change: JobChange, call: Call, reason: str) -> None:
     call.error = _bounded(reason)
+    had_begun = call.lease_until is not None or call.waiting_for is WaitingFor.CLIENT
+    if had_begun and not call.is_retry_safe:
+        call.outcome_unknown = True
+        call.error += " It had begun, and may have taken effect."
     if call.spec.requested:
-        begun = call.status is CallStatus.RUNNING or call.waiting_for is WaitingFor.CLIENT
-        call.excerpt = call.error + (" It had begun, and may have had an effect." if begun else "")
+        call.excerpt = call.error
     _end(change, call, CallStatus.CANCELLED)
 
 

@@ -11,7 +11,7 @@ from sqlmodel import col, select
 from sqlmodel.sql.expression import SelectOfScalar
 
 from perdure.clock import now
-from perdure.database.rows import as_parameter, columns_of, writing
+from perdure.database.rows import as_parameters, columns_of, writing
 from perdure.documents import JsonObject
 from perdure.events.log import Event
 from perdure.events.tables import EventRow, EventType
@@ -57,6 +57,7 @@ class JobChange:
     def __init__(self, session: AsyncSession, job: Job, *, is_new: bool = False) -> None:
         self.session = session
         self.job = job
+        self.is_new = is_new
         self.now: datetime = max(now(), job.last_event_at + TICK)
         self.calls: dict[str, Call] = {}
         """The calls in play, and whichever others have been loaded."""
@@ -197,7 +198,7 @@ class JobChange:
         events: Sequence[JsonObject] = (),
         outbox: Sequence[JsonObject] = (),
     ) -> None:
-        tables = {"jobs": [columns_of(self.job)], "calls": list(map(columns_of, calls))}
-        rows = {**tables, "events": events, "outbox": outbox}
-        await self.session.execute(_WRITE, {name: as_parameter(it) for name, it in rows.items()})
+        job_rows, call_rows = [columns_of(self.job)], [columns_of(call) for call in calls]
+        rows = as_parameters(jobs=job_rows, calls=call_rows, events=events, outbox=outbox)
+        await self.session.execute(_WRITE, rows)
         self._unstored = {}

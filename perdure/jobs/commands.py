@@ -63,7 +63,7 @@ async def send_input(
         calls.finish(change, questions[0], ToolResult(output=content, text=text))
         change.job.turns = 0
     elif change.job.kind is JobKind.PLAN:
-        await plans.rerun(change)
+        await plans.retry_all(change)
         change.move(calls.add_message(change, content, mode), CallStatus.COMPLETED)
     else:
         if mode is InputMode.REPLACE:
@@ -122,7 +122,7 @@ async def retry(change: JobChange, agents: Agents, call_id: str | None) -> None:
         what = "a message" if call.is_message else call.status
         raise InvalidState(f"The call is {what}. Only a failed or cancelled call can be retried.")
     if change.job.kind is JobKind.PLAN:
-        await plans.rerun(change, only=call)
+        await (plans.retry_step(change, call) if call else plans.retry_all(change))
     elif call is None or call.spec.generation:
         conversations.retry_turn(change)
         _take_up_agent(change, agents)

@@ -5,11 +5,12 @@ from perdure.jobs import calls
 from perdure.jobs.attachments import copy_attachments
 from perdure.jobs.change import JobChange
 from perdure.jobs.specs import InputMode
+from perdure.jobs.states import CallStatus
 from perdure.jobs.tables import Job
 from perdure.jobs.transcript import ModelTurn, UserTurn, read_transcript, render
 
 _INHERITED = {
-    *("org_id", "user_id", "scene_id", "asset_ids", "kind", "title", "title_is_final"),
+    *("org_id", "user_id", "scene_id", "asset_ids", "kind", "title", "title_source"),
     *("auto_approve", "agent_id", "agent", "max_turns", "turns", "owes_reply"),
 }
 
@@ -38,24 +39,26 @@ async def continue_in_child(change: JobChange) -> None:
 
     # The message that is to be answered goes over word for word, not in the summary.
     if parent.owes_reply and len(turns) > 1 and isinstance(last := turns[-1], UserTurn):
+        await _carry_over(change, child, last)
         turns.pop()
-        message = calls.add_message(
-            child, calls.message_content(last.text, last.file_urls), InputMode.STEER
-        )
-        if last.file_urls:
-            await child.flush()
-            await copy_attachments(
-                change.session, (parent.id, last.call_id), (child_id, message.id)
-            )
     for held in change.open_calls():
         calls.add_message(child, held.output or {}, held.spec.message_mode or InputMode.QUEUE)
         calls.cancel(change, held, f"Moved to job {child_id}.")
-    child.job.inherited_context = "\n\n".join(
-        filter(None, [parent.inherited_context, render(turns)])
-    )
+    unsummarised = filter(None, [parent.inherited_context, render(turns)])
+    child.job.inherited_context = "\n\n".join(unsummarised)
     child.job.has_replied = any(isinstance(turn, ModelTurn) for turn in turns)
 
     parent.continued_in, parent.owes_reply, parent.inherited_context = child_id, False, None
     calls.add_notice(
         change, f"This conversation continues in job {child_id}.", job_continued=child_id
     )
+
+
+async def _carry_over(parent: JobChange, child: JobChange, turn: UserTurn) -> None:
+    content = calls.message_content(turn.text, turn.file_urls)
+    message = calls.add_message(child, content, InputMode.REPLACE)
+    child.move(message, CallStatus.COMPLETED)  # already part of the transcript, so a stop keeps it
+    if turn.file_urls:
+        await child.flush()
+        source, target = (parent.job.id, turn.call_id), (child.job.id, message.id)
+        await copy_attachments(child.session, source, target)

@@ -16,32 +16,20 @@ async def advance(change: JobChange) -> None:
     if job.state.has_ended or any(not call.is_message for call in change.open_calls()):
         return
 
-    if change.ending:
-        job.owes_reply = (
-            False  # the turn has failed or been stopped; held messages still get theirs
-        )
-    elif job.inherited_context is not None:
-        generations.add_generation(change, Purpose.SUMMARY)
-        return
+    turn_was_cut_short = change.ending is not None
+    if turn_was_cut_short:
+        job.owes_reply = False
     if job.inherited_context is None:
         _deliver_messages(change)
-    if not job.owes_reply or is_out_of_turns(job):
-        return
-
-    if job.context_is_full:
-        await continuation.continue_in_child(change)
-    else:
-        job.owes_reply = False
-        job.turns += 1
-        generations.add_generation(change, Purpose.REPLY)
+        await _take_next_step(change)
+    elif not turn_was_cut_short:
+        generations.add_generation(change, Purpose.SUMMARY)
 
 
 def is_out_of_turns(job: Job) -> bool:
-    return (
-        job.owes_reply
-        and job.agent is not None
-        and job.turns >= (job.max_turns or job.agent.max_turns)
-    )
+    if not job.owes_reply or job.agent is None:
+        return False
+    return job.turns >= (job.max_turns or job.agent.max_turns)
 
 
 def abandon_turn(change: JobChange, reason: str) -> None:
@@ -63,9 +51,8 @@ def retry_turn(change: JobChange) -> None:
 def retry_tool_call(change: JobChange, call: Call) -> None:
     """The transcript keeps the first result where it was, and tells of the new one at its end."""
     requested = call.spec.requested
-    if requested is None or (
-        call.attempt == 0 and call.status is CallStatus.FAILED and not call.started_at
-    ):
+    was_malformed = call.status is CallStatus.FAILED and call.started_at is None
+    if requested is None or was_malformed:
         raise InvalidState("This call could never run as it was written.")
     first_result = requested.first_result or call.excerpt
     call.spec = call.spec.but(requested=requested.model_copy(update={"first_result": first_result}))
@@ -73,6 +60,18 @@ def retry_tool_call(change: JobChange, call: Call) -> None:
     change.send_to_back(call)
     change.job.owes_reply, change.job.turns = True, 0
     change.reopen()
+
+
+async def _take_next_step(change: JobChange) -> None:
+    job = change.job
+    if not job.owes_reply or is_out_of_turns(job):
+        return
+    if job.context_is_full:
+        await continuation.continue_in_child(change)
+    else:
+        job.owes_reply = False
+        job.turns += 1
+        generations.add_generation(change, Purpose.REPLY)
 
 
 def _deliver_messages(change: JobChange) -> None:

@@ -22,8 +22,8 @@ from perdure.jobs.plan_checks import MAX_STEPS, Step, check_plan
 from perdure.jobs.reading import read_job
 from perdure.jobs.specs import InputMode
 from perdure.jobs.states import CallStatus, JobKind
-from perdure.jobs.tables import Job
-from perdure.jobs.titles import MAX_TITLE_CHARS, provisional_title
+from perdure.jobs.tables import Job, TitleSource
+from perdure.jobs.titles import MAX_TITLE_CHARS, short_title
 from perdure.services import Services
 
 
@@ -104,8 +104,7 @@ async def _create_conversation(services: Services, job: Job, request: NewJob) ->
     content = await check_message(services, text, file_urls)
     job.kind, job.agent = JobKind.CONVERSATION, services.agents.require(request.agent_id)
     job.agent_id = job.agent.id
-    job.title = request.title or provisional_title(text.strip() or file_urls[0])
-    job.title_is_final = bool(request.title)
+    _name(job, request, text.strip() or file_urls[0], TitleSource.PROVISIONAL)
     async with services.jobs.create(job) as change:
         calls.add_message(change, content, InputMode.REPLACE)
 
@@ -114,21 +113,26 @@ async def _create_plan(services: Services, job: Job, request: NewJob) -> None:
     steps = request.calls or []
     await services.catalogue.wait_for({step.tool for step in steps})
     agent_id = None if request.agent_id == DIRECT else request.agent_id
-    job.kind, job.agent_id = (
-        JobKind.PLAN,
-        services.agents.require(agent_id).id if agent_id else DIRECT,
-    )
+    job.kind = JobKind.PLAN
+    job.agent_id = services.agents.require(agent_id).id if agent_id else DIRECT
     checked = await asyncio.to_thread(
         check_plan, steps, services.catalogue, services.agents, agent_id
     )
-    tools = ", ".join(dict.fromkeys(step.tool for step in checked))
-    job.title = request.title or provisional_title((request.message or "").strip() or tools)
-    job.title_is_final = True
+    if message := (request.message or "").strip():
+        _name(job, request, message, TitleSource.MESSAGE)
+    else:
+        tools = dict.fromkeys(step.tool for step in checked)
+        _name(job, request, ", ".join(tools), TitleSource.GENERATED)
     async with services.jobs.create(job) as change:
         if request.message or request.file_urls:
             content = calls.message_content(request.message or "", request.file_urls or [])
             change.move(calls.add_message(change, content, InputMode.REPLACE), CallStatus.COMPLETED)
         plans.add_steps(change, checked)
+
+
+def _name(job: Job, request: NewJob, otherwise: str, source: TitleSource) -> None:
+    job.title = request.title or short_title(otherwise)
+    job.title_source = TitleSource.GIVEN if request.title else source
 
 
 async def _find_repeat(

@@ -21,7 +21,6 @@ from perdure.jobs.states import CallStatus
 from perdure.jobs.store import JobStore
 from perdure.jobs.tables import Call, Job
 from perdure.orchestration.contract import CallRef, JobView
-from perdure.tools.builtin import only_reads
 from perdure.tools.definitions import ToolResult
 
 LEASE = timedelta(seconds=9)
@@ -39,6 +38,10 @@ class Claim:
     call: Call
 
 
+class HeldElsewhere:
+    """Another worker's lease on the call still holds."""
+
+
 @dataclass(frozen=True)
 class Lost:
     """The call was under way, and nobody saw it end."""
@@ -50,23 +53,19 @@ class Lost:
 Outcome = ToolResult | Generation | Lost
 
 
-def is_retry_safe(call: Call) -> bool:
-    return call.spec.retry_safe or only_reads(call.tool, call.input)
-
-
 def unknown_outcome(cause: str) -> ToolResult:
     error = f"Outcome unknown: {cause}. The call may or may not have taken effect."
     return ToolResult(error=error, outcome_unknown=True)
 
 
-async def claim(store: JobStore, ref: CallRef) -> Claim | JobView | None:
-    """A view if there is nothing to do, and None while another worker's lease holds."""
+async def claim(store: JobStore, ref: CallRef) -> Claim | HeldElsewhere | JobView:
+    """The job's view, if the call needs no worker any more."""
     async with store.change(JobRef(ref.job_id), call_id=ref.call_id) as change:
         # Absent after a restore from a backup that is older than the workflow's history.
         call = change.calls.get(ref.call_id)
         if call and call.lease_until is not None:
             if call.lease_until > change.now:
-                return None
+                return HeldElsewhere()
             _lose(change, call, "the worker that ran it went away")
         if call and call.status is CallStatus.READY:
             change.move(call, CallStatus.RUNNING)
@@ -141,7 +140,7 @@ def _lose(change: JobChange, call: Call, cause: str) -> None:
         )
     elif call.spec.generation:
         generations.accept_failure(change, call, Failure(given_up, Remedy.NONE))
-    elif not is_retry_safe(call):
+    elif not call.is_retry_safe:
         calls.finish(change, call, unknown_outcome(cause))
     elif call.losses < MAX_LOSSES:
         change.move(call, CallStatus.READY)

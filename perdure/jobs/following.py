@@ -79,25 +79,26 @@ class _Follower:
             yield progress
 
     async def from_event(self, cursor: int) -> AsyncIterator[Progress]:
+        joined_at_rest = self._job.state.is_at_rest
         async with aclosing(tail(self._database, self._wakeups, self._job.id, cursor)) as batches:
             async for events in batches:
                 for event in events:
                     cursor = event.seq
                     if event.type in (EventType.CALL, EventType.TEXT):
                         yield await self._apply(event)
-                    elif _is_resting_state(event) and await self._rests_since(cursor):
-                        yield AtRest(cursor, self._job)
+                    elif _is_resting_state(event) and (job := await self._job_if_resting(cursor)):
+                        yield AtRest(cursor, job)
                         return
-                # With no news, look at the job itself: it may have been deleted.
-                may_be_over = not events or self._job.state.is_at_rest
-                if may_be_over and len(events) < log.PAGE and await self._rests_since(cursor):
-                    yield AtRest(None, self._job)
+                # No event may ever say so: the job has been deleted, or rested before the cursor.
+                may_be_over = not events or (joined_at_rest and len(events) < log.PAGE)
+                if may_be_over and (job := await self._job_if_resting(cursor)):
+                    yield AtRest(None, job)
                     return
 
-    async def _rests_since(self, seq: int) -> bool:
+    async def _job_if_resting(self, seq: int) -> Job | None:
         """A state that the job has since left does not end the stream."""
-        self._job = await asyncio.shield(read_job(self._database, JobRef(self._job.id)))
-        return self._job.state.is_at_rest and self._job.state_seq <= seq
+        job = await asyncio.shield(read_job(self._database, JobRef(self._job.id)))
+        return job if job.state.is_at_rest and job.state_seq <= seq else None
 
     async def _apply(self, event: Event) -> CallChanged:
         call_id = str(event.call_id)

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from graphlib import TopologicalSorter
 
+from sqlalchemy import ColumnElement
 from sqlmodel import col, select
 
 from perdure.database.columns import any_of
@@ -10,14 +11,15 @@ from perdure.errors import InvalidInput, InvalidState
 from perdure.jobs import calls, generations
 from perdure.jobs.change import JobChange
 from perdure.jobs.plan_checks import CheckedStep
-from perdure.jobs.references import fill_in, find_references
+from perdure.jobs.references import Filler, find_references
 from perdure.jobs.states import CallStatus, JobState
 from perdure.jobs.tables import Call
 from perdure.tools.definitions import ToolResult
 from perdure.tools.schemas import find_problem
 from perdure.wording import quote
 
-_UNSUCCESSFUL = (CallStatus.FAILED, CallStatus.CANCELLED)
+_UNSUCCESSFUL = frozenset({CallStatus.FAILED, CallStatus.CANCELLED})
+_SMALL_LOADS = 3
 _IS_CURRENT_STEP = col(Call.step_id).is_not(None) & col(Call.superseded_by).is_(None)
 
 
@@ -37,46 +39,58 @@ def add_steps(change: JobChange, steps: Sequence[CheckedStep]) -> None:
 
 
 async def advance(change: JobChange) -> None:
-    steps = _Steps(change)
+    steps, filler = _Steps(change), Filler()
     startable = [call for call in change.open_calls() if calls.can_start(call)]
     while startable or change.just_finished:
         for call in startable:
-            await _start(change, steps, call)
+            await _start(change, steps, filler, call)
         startable = await _pass_on(change, steps)
     if not change.open_calls() and not change.job.state.has_ended and not change.ending:
         change.ending = await _verdict(change)
 
 
-async def rerun(change: JobChange, only: Call | None = None) -> None:
-    """Run one step again, or every unsuccessful one, and then what was cancelled behind them."""
-    steps = {str(call.step_id): call for call in await change.load(_IS_CURRENT_STEP)}
+async def retry_all(change: JobChange) -> None:
+    """Every unsuccessful step, except those that may already have taken effect."""
+    steps = await _load_steps(change)
+    if _reopen(change, steps, {name for name, call in steps.items() if not call.outcome_unknown}):
+        return
+    for call in steps.values():
+        if call.outcome_unknown:
+            raise InvalidState(
+                f"Step {quote(call.step_id)} may already have taken effect. To run it again, "
+                f"retry its call, {call.id}."
+            )
+    raise InvalidState("This plan has no question to answer and no step to retry.")
+
+
+async def retry_step(change: JobChange, call: Call) -> None:
+    steps = await _load_steps(change)
+    for needed in call.waits_for or ():
+        if steps[needed].status in _UNSUCCESSFUL:
+            raise InvalidState(f"It waits for step {quote(needed)}. Retry that one.")
+    _reopen(change, steps, {str(call.step_id)})
+
+
+async def _load_steps(change: JobChange) -> dict[str, Call]:
+    return {str(call.step_id): call for call in await change.load(_IS_CURRENT_STEP)}
+
+
+def _reopen(change: JobChange, steps: dict[str, Call], wanted: set[str]) -> set[str]:
+    """The wanted steps and what was cancelled behind them, as far as nothing else is in the way."""
     graph = {step_id: call.waits_for or [] for step_id, call in steps.items()}
     reopened: set[str] = set()
     for step_id in TopologicalSorter(graph).static_order():
-        call, needs = steps[step_id], [steps[needed] for needed in graph[step_id]]
-        if only is None:
-            wanted = not call.outcome_unknown
-        else:
-            wanted = call is only or not reopened.isdisjoint(graph[step_id])
-        in_the_way = [needed for needed in needs if needed.status in _UNSUCCESSFUL]
-        if call is only and in_the_way:
-            raise InvalidState(f"It waits for step {quote(in_the_way[0].step_id)}. Retry that one.")
-        if wanted and call.status in _UNSUCCESSFUL and not in_the_way:
+        call, needs = steps[step_id], [steps[needed].status for needed in graph[step_id]]
+        is_wanted = step_id in wanted or not reopened.isdisjoint(graph[step_id])
+        if is_wanted and call.status in _UNSUCCESSFUL and _UNSUCCESSFUL.isdisjoint(needs):
             if call.spec.generation and call.attempt:
                 call = steps[step_id] = generations.supersede(change, call, model_index=0)
             else:
                 calls.reset(change, call)
-            call.blockers = sum(needed.status is not CallStatus.COMPLETED for needed in needs)
+            call.blockers = sum(status is not CallStatus.COMPLETED for status in needs)
             reopened.add(step_id)
-    if not reopened:
-        unknown = next((call for call in steps.values() if call.outcome_unknown), None)
-        raise InvalidState(
-            f"Step {quote(unknown.step_id)} may already have taken effect. To run it again, "
-            f"retry its call, {unknown.id}."
-            if unknown
-            else "This plan has no question to answer and no step to retry."
-        )
-    change.reopen()
+            change.reopen()
+    return reopened
 
 
 class _Steps:
@@ -85,21 +99,25 @@ class _Steps:
     def __init__(self, change: JobChange) -> None:
         self._change = change
         self._known = {c.step_id: c for c in change.calls.values() if c.superseded_by is None}
+        self._loads = 0
 
     async def get(self, step_ids: Collection[str]) -> dict[str, Call]:
         if missing := [step_id for step_id in step_ids if step_id not in self._known]:
-            is_missing = col(Call.step_id) == any_of(missing)
-            for call in await self._change.load(_IS_CURRENT_STEP, is_missing):
+            wanted: ColumnElement[bool] = col(Call.step_id) == any_of(missing)
+            self._loads += 1
+            if self._loads > _SMALL_LOADS:  # a cascade, which would cost a query for each level
+                wanted |= col(Call.status) == CallStatus.PENDING
+            for call in await self._change.load(_IS_CURRENT_STEP, wanted):
                 self._known[call.step_id] = call
         return {step_id: self._known[step_id] for step_id in step_ids}
 
 
-async def _start(change: JobChange, steps: _Steps, call: Call) -> None:
+async def _start(change: JobChange, steps: _Steps, filler: Filler, call: Call) -> None:
     template, schema = call.spec.template, call.spec.input_schema
     if template is not None:
         sources = await steps.get({reference.step_id for reference in find_references(template)})
         try:
-            call.input = fill_in(template, {name: step.output for name, step in sources.items()})
+            call.input = filler.fill(template, {name: it.output for name, it in sources.items()})
             problem = find_problem(schema or {}, call.input)
         except InvalidInput as error:
             problem = str(error)

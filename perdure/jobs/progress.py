@@ -3,10 +3,14 @@
 from perdure.jobs import calls, conversations, plans
 from perdure.jobs.change import JobChange
 from perdure.jobs.states import CallStatus, JobKind, JobState, WaitingFor
-from perdure.jobs.tables import Call
+from perdure.jobs.tables import Call, TitleSource
 from perdure.orchestration.contract import MAX_CONCURRENT_CALLS, JobView, OpenCall
+from perdure.wording import shorten
 
 _ADVANCE = {JobKind.CONVERSATION: conversations.advance, JobKind.PLAN: plans.advance}
+
+_QUOTES_THE_USER = (TitleSource.PROVISIONAL, TitleSource.MESSAGE)
+_TITLE_CHARS = 150  # Temporal takes 2 KB, and a character may be escaped as twelve bytes
 
 
 async def advance(change: JobChange) -> None:
@@ -44,8 +48,7 @@ def view_of(change: JobChange) -> JobView:
         kind=job.kind,
         state=job.state,
         org_id=job.org_id,
-        # Until it is final, the title is the start of the user's message.
-        title=job.title if job.title_is_final else None,
+        title=None if job.title_source in _QUOTES_THE_USER else shorten(job.title, _TITLE_CHARS),
         waiting_for=job.waiting_for,
         open_calls=[
             OpenCall(
@@ -59,7 +62,7 @@ def view_of(change: JobChange) -> JobView:
             for call in running_first[: 2 * MAX_CONCURRENT_CALLS]
         ],
         due_in_seconds=(job.due_at - change.now).total_seconds() if job.due_at else None,
-        wants_title=job.has_replied and not job.title_is_final,
+        wants_title=job.has_replied and job.title_source is TitleSource.PROVISIONAL,
     )
 
 

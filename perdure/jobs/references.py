@@ -6,11 +6,14 @@ from typing import Any
 
 from jsonschema import ValidationError
 
-from perdure.documents import MAX_DOCUMENT_BYTES, JsonObject, clean_json, dump_json
+from perdure.documents import JsonObject, clean_json, dump_json
 from perdure.errors import InvalidInput
 from perdure.wording import quote, suggest
 
 FROM = "$from"
+MAX_REFERRED_CHARS = 32_000_000
+
+Outputs = Mapping[str, JsonObject | None]
 
 # Keywords whose verdict on a value depends on what is inside it.
 _LOOK_INSIDE = {"anyOf", "oneOf", "not", "enum", "const", "contains", "uniqueItems"}
@@ -42,27 +45,38 @@ def awaits_reference(tool_input: JsonObject, error: ValidationError) -> bool:
     return error.validator in _LOOK_INSIDE and any(find_references(value))
 
 
-def fill_in(template: JsonObject, outputs: Mapping[str, JsonObject | None]) -> JsonObject:
-    size = 0
+class Filler:
+    """Fills in the steps that start together, within one allowance.
 
-    def fill(value: Any) -> Any:
-        nonlocal size
+    A small plan can name a large output thousands of times, and each copy is stored.
+    """
+
+    def __init__(self) -> None:
+        self._room = MAX_REFERRED_CHARS
+
+    def fill(self, template: JsonObject, outputs: Outputs) -> JsonObject:
+        filled = clean_json(self._fill(template, outputs), "Its input")
+        if not isinstance(filled, dict):
+            raise InvalidInput("Its input must be an object, and the reference gives another type.")
+        return filled
+
+    def _fill(self, value: Any, outputs: Outputs) -> Any:
         if _is_reference(value):
             reference = _parse(value)
-            found = _follow(reference, outputs[reference.step_id])
-            # Counted on the way, since a small plan can name a large output many times.
-            size += len(dump_json(found))
-            if size > MAX_DOCUMENT_BYTES:
-                raise InvalidInput(f"Its input comes to more than {MAX_DOCUMENT_BYTES:,} bytes.")
-            return found
+            return self._take(_follow(reference, outputs[reference.step_id]))
         if isinstance(value, dict):
-            return {key: fill(item) for key, item in value.items()}
-        return [fill(item) for item in value] if isinstance(value, list) else value
+            return {key: self._fill(item, outputs) for key, item in value.items()}
+        return [self._fill(item, outputs) for item in value] if isinstance(value, list) else value
 
-    filled = clean_json(fill(template), "Its input")
-    if not isinstance(filled, dict):
-        raise InvalidInput("Its input must be an object, and the reference gives something else.")
-    return filled
+    def _take(self, value: Any) -> Any:
+        if self._room >= 0:
+            self._room -= len(dump_json(value))
+        if self._room < 0:
+            raise InvalidInput(
+                "Its references, with those of the steps that start with it, come to more than "
+                f"{MAX_REFERRED_CHARS:,} characters."
+            )
+        return value
 
 
 def _is_reference(value: Any) -> bool:

@@ -72,7 +72,7 @@ async def _save(change: JobChange, signal: Signal | None) -> list[Delivery]:
     change.note_results()
     if not change.events:
         return []
-    view = progress.view_of(change) if change.events[0].seq == 1 else None
+    view = progress.view_of(change) if change.is_new else None
     delivery = Delivery(change.job.id, change.job.last_seq, signal, view) if signal else None
     await change.save(delivery)
     deliveries = [delivery] if delivery else []

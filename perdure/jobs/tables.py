@@ -2,6 +2,7 @@
 
 from datetime import datetime
 from decimal import Decimal
+from enum import StrEnum
 
 from pydantic import BaseModel
 from sqlalchemy import BigInteger, Boolean, Index, Integer, Numeric, UniqueConstraint, text
@@ -12,6 +13,16 @@ from perdure.database.columns import EnumText, Json, ModelJson, optional, owned_
 from perdure.documents import JsonObject
 from perdure.jobs.specs import CallSpec
 from perdure.jobs.states import CallStatus, JobKind, JobState, WaitingFor
+from perdure.tools.builtin import only_reads
+
+
+class TitleSource(StrEnum):
+    GIVEN = "given"
+    GENERATED = "generated"
+    PROVISIONAL = "provisional"
+    """The start of the user's message, until a model has written a title."""
+    MESSAGE = "message"
+    """The same, for good."""
 
 
 class Job(SQLModel, table=True):
@@ -44,7 +55,7 @@ class Job(SQLModel, table=True):
     waiting_for: WaitingFor | None = optional(EnumText(WaitingFor))
     error: str | None = optional()
     title: str = required()
-    title_is_final: bool = required(Boolean, default=False)
+    title_source: TitleSource = required(EnumText(TitleSource))
     auto_approve: bool = required(Boolean, default=False)
 
     agent_id: str = required()
@@ -145,6 +156,11 @@ class Call(SQLModel, table=True):
     @property
     def is_message(self) -> bool:
         return self.spec.message_mode is not None
+
+    @property
+    def is_retry_safe(self) -> bool:
+        is_model_call = self.spec.generation is not None
+        return self.spec.retry_safe or is_model_call or only_reads(self.tool, self.input)
 
     @property
     def needs_worker(self) -> bool:

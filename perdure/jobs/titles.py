@@ -7,6 +7,7 @@ from perdure.events.tables import EventType
 from perdure.jobs.lookup import JobRef
 from perdure.jobs.progress import view_of
 from perdure.jobs.store import JobStore
+from perdure.jobs.tables import TitleSource
 from perdure.orchestration.contract import JobView
 from perdure.wording import shorten
 
@@ -14,17 +15,18 @@ MAX_TITLE_CHARS = 500
 _AUTOMATIC_TITLE_CHARS = 80
 
 
-def provisional_title(text: str) -> str:
+def short_title(text: str) -> str:
     return shorten(" ".join(text[: 10 * _AUTOMATIC_TITLE_CHARS].split()), _AUTOMATIC_TITLE_CHARS)
 
 
 async def settle_title(store: JobStore, job_id: str, written: str, cost: Decimal | None) -> JobView:
     """With nothing usable written, the provisional title stays for good."""
-    first_line = next(iter(written.strip().splitlines()), "")
+    first_line = next(iter(clean_text(written).strip().splitlines()), "")
+    title = short_title(first_line.strip("\"'*#`. "))
     async with store.change(JobRef(job_id)) as change:
         job = change.job
-        if not job.title_is_final:
-            job.title = provisional_title(clean_text(first_line).strip("\"'*#`. ")) or job.title
-            job.title_is_final, job.title_cost = True, cost
+        if job.title_source is TitleSource.PROVISIONAL:
+            job.title, job.title_cost = title or job.title, cost
+            job.title_source = TitleSource.GENERATED if title else TitleSource.MESSAGE
             change.note(EventType.TITLE, {"title": job.title})
     return view_of(change)

@@ -132,3 +132,19 @@ def test_cancelling_the_workflow_stops_the_job(api, operator, probe):
     assert job.settled().job["state"] == "cancelled"
     eventually(lambda: slow.aborts == 1)
     operator.wait_for_status(job, "CANCELED")
+
+
+def test_the_longest_title_and_step_id_fit_into_temporal(api, operator):
+    job = api.plan(step("😀" * 200, "echo", text="hi"), title="😀" * 500)
+    operator.wait_for_status(job, "COMPLETED")
+
+    assert operator.attributes(job)["JobTitle"] == "😀" * 149 + "…"
+    assert job.get().job["title"] == "😀" * 500
+
+
+def test_a_title_that_quotes_the_user_stays_out_of_temporal(api, operator):
+    job = api.plan(step("a", "echo", text="hi"), message="SECRET")
+    operator.wait_for_status(job, "COMPLETED")
+
+    assert job.get().job["title"] == "SECRET"
+    assert not any(b"SECRET" in event.SerializeToString() for event in operator.history(job).events)

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from tests.harness.client import refusal
-from tests.stand_ins.provider import Say, Think, UseTool
+from tests.stand_ins.provider import Refuse, Say, Think, UseTool
 from tests.stand_ins.website import Website
 
 PNG, PDF = b"\x89PNG\r\n a picture", b"%PDF-1.7 a document"
@@ -78,6 +78,32 @@ def test_a_bad_file_fails_its_own_turn_and_not_the_ones_after(api, provider, web
 
     assert job.send("Skip it").settled().answers == ["No file, then."]
     assert "cannot be used" in "".join(script.requests[0].user_texts)
+
+
+@pytest.mark.parametrize("kind", ["audio/mpeg", "image/png"])
+def test_a_file_that_the_model_refuses_does_not_spoil_later_turns(api, provider, website, kind):
+    url = website.serve("/file", b"corrupt", headers={"content-type": kind})
+    script = provider.script(
+        then=lambda it: Refuse(400, "Bad image.") if it.attachments else Say("Fine.")
+    )
+    job = api.ask(script, file_urls=[url])
+    assert job.settled().job["status"] == "failed"
+
+    assert job.send("Forget it").settled().answers == ["Fine."]
+    asked = len(script.requests)
+    assert job.send("And now?").settled().answers == ["Fine.", "Fine."]
+    assert len(script.requests) == asked + 1
+    assert "could not take it" in "".join(script.requests[-1].user_texts)
+
+
+def test_a_file_is_kept_if_it_was_not_what_the_provider_refused(api, provider, website):
+    script = provider.script(*[Refuse(400, "No credit.")] * 3, Say("A cat."))
+    job = api.ask(script, file_urls=[website.serve("/cat", PNG)])
+    job.settled()
+    assert "No credit." in job.send("Again").settled().job["error"]
+
+    assert job.send("Paid now").settled().answers == ["A cat."]
+    assert script.requests[-1].attachments == [("image/png", PNG)]
 
 
 def test_file_urls_go_through_the_guard(api, provider, website):

@@ -118,7 +118,7 @@ def test_after_gives_every_call_changed_since_that_call_began(api):
     job = api.plan(
         step("old", "echo", text="old"),
         step("ask", "prompt_user", ["old"], content="?"),
-        step("open", "contacts_search"),
+        step("open", "sleep", seconds=3600),
     )
     job.call_when(step_id="ask", status="waiting")
     job.stop()

@@ -102,3 +102,18 @@ def test_a_failed_summary_is_tried_again_on_input_and_loses_nothing(api, provide
 
     assert child.send("Again?").settled().answers == ["Still 42."]
     assert "The answer is 42." in script.requests[2].user_texts[0]
+
+
+def test_a_stop_during_the_summary_keeps_the_message_that_was_carried_over(api, provider):
+    gate = Gate()
+    script = provider.script(Say("Long answer.", input_tokens=6000), Say(gate, "Never."))
+    script.add(Say(script.message("Summary.")), Say("Here."))
+    job = api.ask(script, agent_id="forgetful")
+    job.settled()
+    child = child_of(job.send("The question"))
+    happens(gate.reached)
+    child.stop()
+
+    expect(child.act_on(child.get().call("llm_generate"), "retry"))
+    assert child.settled().answers == ["Here."]
+    assert script.requests[-1].user_texts[-1] == "The question"

@@ -48,7 +48,7 @@ async def test_one_of_many_claims_wins_and_a_finished_call_is_never_claimed(core
     ref = await first_call(core, await core.create(calls=[FETCH]))
     claims = await asyncio.gather(*(execution.claim(core.store, ref) for _ in range(8)))
 
-    (won,) = filter(None, claims)
+    (won,) = [claim for claim in claims if isinstance(claim, Claim)]
     await execution.settle(core.store, won, ToolResult({"n": 1}), "")
     assert (await execution.claim(core.store, ref)).state == "completed"
 

@@ -1,6 +1,12 @@
 import pytest
 
+from perdure.errors import InvalidInput
+from perdure.jobs import execution
+from perdure.jobs.change import JobChange
 from perdure.jobs.plan_checks import MAX_STEPS
+from perdure.jobs.references import Filler
+from perdure.orchestration.contract import CallRef
+from perdure.tools.definitions import ToolResult
 from tests.harness.client import expect, refusal, step
 from tests.stand_ins.provider import Drop, Refuse, Say
 
@@ -66,7 +72,48 @@ def test_references_cannot_multiply_an_output_without_bound(api):
         step("use", "llm_generate", prompt="Hi", context=[ref("big")] * 10_000),
     ).settled()
 
-    assert "comes to more than 16,777,216 bytes" in detail.steps["use"]["error"]
+    assert "come to more than 32,000,000 characters" in detail.steps["use"]["error"]
+
+
+def test_steps_that_start_together_share_one_allowance_for_references():
+    filler, outputs = Filler(), {"big": {"content": "x" * 15_000_000}}
+
+    for _ in range(2):
+        assert filler.fill(ref("big"), outputs) == outputs["big"]
+    with pytest.raises(InvalidInput, match="the steps that start with it"):
+        filler.fill(ref("big"), outputs)
+
+
+async def test_a_cascade_down_a_long_chain_takes_few_queries(core, monkeypatch):
+    chain = [step(f"s{n}", "prompt_user", [f"s{n - 1}"][:n], content="?") for n in range(200)]
+    chain[0] = step("s0", "http_request", url="never fetched")
+    job = await core.create(calls=chain)
+    head = (await core.read(job)).calls[0].record
+    claim = await execution.claim(core.store, CallRef(job_id=job.id, call_id=head.id))
+    queries = []
+    monkeypatch.setattr(
+        JobChange, "load", lambda *given, load=JobChange.load: queries.append(1) or load(*given)
+    )
+
+    assert (
+        await execution.settle(core.store, claim, ToolResult(error="No."), "")
+    ).state == "failed"
+    assert len(queries) <= 5
+    assert [call.record.status for call in (await core.read(job)).calls[1:]] == ["cancelled"] * 199
+
+
+def test_input_after_a_stop_does_not_repeat_an_effect_that_had_begun(api, probe):
+    unsafe, safe = probe(held=True), probe(held=True)
+    job = api.plan(step("unsafe", "effect", **unsafe.input), step("safe", "lookup", **safe.input))
+    unsafe.wait_for_starts()
+    safe.wait_for_starts()
+    job.stop()
+    safe.open()
+
+    detail = job.send("What happened?").settled()
+    assert detail.statuses == {"unsafe": "cancelled", "safe": "completed"}
+    assert detail.steps["unsafe"]["outcome_unknown"]
+    assert unsafe.starts == 1
 
 
 def test_a_failed_step_cancels_its_dependents_while_other_branches_finish(api, probe):

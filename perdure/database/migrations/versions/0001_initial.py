@@ -72,7 +72,7 @@ def upgrade() -> None:
         sa.Column("waiting_for", sa.Text()),
         sa.Column("error", sa.Text()),
         sa.Column("title", sa.Text(), nullable=False),
-        sa.Column("title_is_final", sa.Boolean(), nullable=False),
+        sa.Column("title_source", sa.Text(), nullable=False),
         sa.Column("auto_approve", sa.Boolean(), nullable=False),
         sa.Column("agent_id", sa.Text(), nullable=False),
         sa.Column("agent", sa.JSON()),
