@@ -1,5 +1,6 @@
 """perdure.toml: the operator's agents, MCP servers and tool overrides."""
 
+import difflib
 import json
 import os
 import re
@@ -19,6 +20,8 @@ from perdure.wording import describe_problems, quote
 
 DEFAULT_PATH = Path("perdure.toml")
 
+_MAIN_PROVIDERS = ("anthropic", "google", "ollama", "openai", "openai-chat", "vllm")
+
 
 def _check_model_name(name: str) -> str:
     provider, _, model = name.partition(":")
@@ -28,6 +31,10 @@ def _check_model_name(name: str) -> str:
         )
     if name != f"{provider.strip()}:{model.strip()}":
         raise ValueError(f"{quote(name)} has a space around its provider or model.")
+    # Pydantic AI knows many more providers, so only a near miss is refused here.
+    nearest = difflib.get_close_matches(provider, _MAIN_PROVIDERS, n=1, cutoff=0.8)
+    if nearest and nearest != [provider]:
+        raise ValueError(f"There is no provider {quote(provider)}. Did you mean {nearest[0]!r}?")
     return name
 
 

@@ -8,11 +8,13 @@ keeps the timers. So it can start from the rows at any point, and its history ho
 import asyncio
 import contextlib
 from collections import deque
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
 from temporalio import workflow
+from temporalio.common import RawValue
 
 from perdure.jobs.states import JobKind, JobState
 from perdure.orchestration.contract import (
@@ -50,6 +52,7 @@ class JobWorkflow:
         self._refused_signal: str | None = None
         for signal in Signal:
             workflow.set_signal_handler(signal.value, partial(self._receive, signal))
+        workflow.set_dynamic_signal_handler(self._refuse_unknown)
 
     @workflow.run
     async def run(self, start: JobStart) -> JobState | None:
@@ -99,6 +102,9 @@ class JobWorkflow:
             key = f"{workflow.info().run_id}:{self._signals_received}"
             sent = OperatorSignal(job_id=self._start.job_id, key=key, signal=signal, body=body)
             self._operator_signals.append(sent)
+
+    def _refuse_unknown(self, name: str, arguments: Sequence[RawValue]) -> None:
+        self._refused_signal = f"{name}: There is no such signal. Send one of {', '.join(Signal)}."
 
     def _has_news(self) -> bool:
         finished = any(activity.done() for activity in self._activities.values())

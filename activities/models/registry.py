@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import gc
+import logging
 from collections.abc import Iterable
 
 from pydantic_ai.exceptions import UserError
@@ -13,6 +14,8 @@ from pydantic_ai.usage import RequestUsage
 from activities.models.connections import make_provider
 from perdure.agents import DEFAULT, PROVIDER_KEYS, Agent, provider_of
 from perdure.errors import Unavailable
+
+logger = logging.getLogger(__name__)
 
 
 class ModelNotSetUp(Unavailable):
@@ -37,10 +40,13 @@ class Models:
         return self._models[name]
 
     async def preload(self, agents: Iterable[Agent]) -> None:
-        """So that the first job does not pay for the imports."""
+        """So that the first job neither pays for the imports nor is the first to find a fault."""
         for agent in agents:
-            with contextlib.suppress(ModelNotSetUp):
-                await self.get(agent.model, agent)
+            for name in agent.models:
+                try:
+                    await self.get(name, agent)
+                except ModelNotSetUp as error:
+                    logger.warning("Agent %s: %s", agent.id, error)
         gc.freeze()  # the SDKs' many classes live for good, and need no scanning
 
 

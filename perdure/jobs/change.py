@@ -120,10 +120,9 @@ class JobChange:
         return call
 
     def send_to_back(self, call: Call) -> None:
-        if call.position != self.job.last_position:
-            self.job.last_position += 1
-            call.position = self.job.last_position
-            self.touch(call)
+        self.job.last_position += 1
+        call.position = self.job.last_position
+        self.touch(call)
 
     def touch(self, call: Call) -> None:
         call.updated_at = self.now

@@ -1,5 +1,7 @@
 """What a conversation does next: model, tools, model, until it has answered."""
 
+from datetime import timedelta
+
 from perdure.errors import InvalidState
 from perdure.jobs import calls, continuation, generations
 from perdure.jobs.change import JobChange
@@ -81,6 +83,9 @@ def _deliver_messages(change: JobChange) -> None:
     if not due and (not job.owes_reply or is_out_of_turns(job)):
         due = held[:1]
     for message in due:
-        change.send_to_back(message)
+        if message.position != job.last_position:
+            change.send_to_back(message)
+            # Clients sort by `created_at` in milliseconds, and must get the transcript's order.
+            message.created_at = change.now = change.now + timedelta(milliseconds=1)
         change.move(message, CallStatus.COMPLETED)
         job.owes_reply, job.turns = True, 0

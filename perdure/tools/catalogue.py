@@ -27,6 +27,7 @@ _GRACE_SECONDS = 10.0
 class Catalogue:
     def __init__(self, config: Config) -> None:
         self._overrides = config.tools
+        self._agents = config.agents
         self.servers = {
             name: McpServer(name, server, self._rebuild)
             for name, server in config.mcp_servers.items()
@@ -44,7 +45,7 @@ class Catalogue:
         async with contextlib.AsyncExitStack() as connections:
             for server in self.servers.values():
                 await connections.enter_async_context(server.connected())
-            async with running(self._warn_of_unused_overrides()):
+            async with running(self._warn_of_unused_names()):
                 yield
 
     def find(self, name: str) -> Tool | None:
@@ -57,7 +58,7 @@ class Catalogue:
             for server in self.servers.values()
             if server.problem and not server.tools
         ]
-        return f"There is no tool {quote(name)}.{suggest(name, self._tools)}{''.join(down)}"
+        return f"There is no tool {quote(name)}.{suggest(name, self._tools) or ''.join(down)}"
 
     async def wait_for(self, names: Collection[str]) -> None:
         """Until all the names are known, or every server has had its first try."""
@@ -77,7 +78,7 @@ class Catalogue:
             if name != LLM_GENERATE and any(fnmatchcase(name, pattern) for pattern in patterns)
         ]
 
-    async def _warn_of_unused_overrides(self) -> None:
+    async def _warn_of_unused_names(self) -> None:
         """A misspelt name would otherwise leave a tool without its approval, unnoticed."""
         for server in self.servers.values():
             await server.tried.wait()
@@ -85,6 +86,10 @@ class Catalogue:
         for name in self._overrides:
             if name not in remote and self.find(name) is None:
                 logger.warning("[tools.%s] has no effect. %s", name, self.describe_missing(name))
+        for name, agent in self._agents.items():
+            for pattern in agent.tools:
+                if not await self.offered([pattern]):
+                    logger.warning("agents.%s.tools: %r matches no tool.", name, pattern)
 
     def _is_starting(self) -> bool:
         return not all(server.tried.is_set() for server in self.servers.values())

@@ -46,6 +46,7 @@ class McpServer:
         self._config = config
         self._on_tools = on_tools
         self._client: Client | None = None
+        self._starts_since_working = 0
         self._usable = asyncio.Event()
         self._check_now = asyncio.Event()
 
@@ -128,7 +129,9 @@ class McpServer:
         """Returns if the server is too slow to start, and raises when the connection breaks."""
         with anyio.move_on_after(self._config.startup_seconds) as starting:
             async with Client(
-                open_transport(self._config, on_end=self._doubt),
+                open_transport(
+                    self._config, on_end=self._doubt, on_log=self._logger_for_one_start()
+                ),
                 cache=None,
                 validate_tool_results=False,
                 message_handler=self._on_message,
@@ -136,7 +139,7 @@ class McpServer:
                 try:
                     await self._list_tools(client)
                     starting.deadline = math.inf
-                    self._client, self.problem = client, None
+                    self._client, self.problem, self._starts_since_working = client, None, 0
                     self.tried.set()
                     while True:
                         self._usable.set()
@@ -150,6 +153,17 @@ class McpServer:
                 finally:
                     self._client = None
                     self._usable.clear()
+
+    def _logger_for_one_start(self) -> Callable[[str], None]:
+        """A server that fails at every start says the same each time, so it is heard once."""
+        self._starts_since_working += 1
+        is_first_try = self._starts_since_working == 1
+
+        def log(line: str) -> None:
+            if is_first_try or self.problem is None:
+                logger.info("%s: %s", self.name, line)
+
+        return log
 
     async def _list_tools(self, client: Client) -> None:
         page = await client.list_tools()

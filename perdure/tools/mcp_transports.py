@@ -3,9 +3,10 @@
 import os
 import shutil
 import sysconfig
+import threading
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
-from typing import Any
+from typing import Any, TextIO
 
 import anyio
 import httpx2
@@ -21,7 +22,9 @@ _MAX_MESSAGE_BYTES = 128 * 1024 * 1024
 
 
 @asynccontextmanager
-async def open_transport(config: McpServerConfig, on_end: Callable[[], None]) -> AsyncIterator[Any]:
+async def open_transport(
+    config: McpServerConfig, on_end: Callable[[], None], on_log: Callable[[str], None]
+) -> AsyncIterator[Any]:
     """`on_end` is called when a child process closes its output, which the SDK does not report."""
     if config.url is not None:
         # A tool's own timeout bounds the wait for its answer.
@@ -44,7 +47,11 @@ async def open_transport(config: McpServerConfig, on_end: Callable[[], None]) ->
         command=launcher, args=arguments, env=config.env, cwd=config.cwd
     )
     sender, receiver = anyio.create_memory_object_stream[Any]()
-    async with stdio_client(parameters) as (output, requests), anyio.create_task_group() as tasks:
+    async with (
+        _read_by_line(on_log) as log,
+        stdio_client(parameters, log) as (output, requests),
+        anyio.create_task_group() as tasks,
+    ):
 
         async def pass_on() -> None:
             async with sender:
@@ -60,6 +67,21 @@ async def open_transport(config: McpServerConfig, on_end: Callable[[], None]) ->
             yield receiver, requests
         finally:
             tasks.cancel_scope.cancel()
+
+
+@asynccontextmanager
+async def _read_by_line(on_line: Callable[[str], None]) -> AsyncIterator[TextIO]:
+    """A file for a child to write to."""
+    reading, writing = os.pipe()
+
+    def pass_on() -> None:
+        with os.fdopen(reading, errors="replace") as lines:
+            for line in lines:
+                on_line(line.rstrip())
+
+    threading.Thread(target=pass_on, daemon=True).start()
+    with os.fdopen(writing, "w") as file:
+        yield file
 
 
 def _find_command(config: McpServerConfig) -> str:

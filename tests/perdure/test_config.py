@@ -138,3 +138,15 @@ def test_a_number_in_quotes_is_read_as_a_number(load):
 
 def test_instructions_can_be_stored_with_a_job(load):
     assert load(AGENT + r'instructions = "a\u0000"').agents["a"].instructions == "a\ufffd"
+
+
+def test_a_misspelt_provider_is_refused_and_a_rare_one_is_not(tmp_path):
+    path = tmp_path / "perdure.toml"
+    path.write_text('[agents.a]\nmodel = "opnai-chat:x"')
+    with pytest.raises(InvalidInput, match=r"agents\.a\.model: .* Did you mean 'openai-chat'"):
+        load_config(path)
+
+    path.write_text(
+        '[agents.a]\nmodel = "openai-responses:x"\nfallback = ["google-cloud:x", "openrouter:x"]'
+    )
+    assert load_config(path).agents["a"].model == "openai-responses:x"

@@ -148,3 +148,10 @@ def test_a_title_that_quotes_the_user_stays_out_of_temporal(api, operator):
 
     assert job.get().job["title"] == "SECRET"
     assert not any(b"SECRET" in event.SerializeToString() for event in operator.history(job).events)
+
+
+def test_a_misspelt_signal_does_not_vanish(api, operator):
+    job = api.plan(step("ask", "prompt_user", content="Well?"))
+    operator.signal(job, "inptu", "Yes")
+
+    assert "inptu: There is no such signal" in workflow_state(job)["refused_signal"]

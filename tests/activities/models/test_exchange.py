@@ -40,7 +40,7 @@ async def test_a_stop_between_two_chunks_closes_the_connection(provider, monkeyp
         (GPT, "Set OPENAI_API_KEY"),
         (GEMINI, "Set GOOGLE_API_KEY or GEMINI_API_KEY"),
         ("ollama:qwen3", "OLLAMA_BASE_URL"),
-        ("antropic:claude", "Unknown"),
+        ("acme:claude", "Unknown"),
     ],
 )
 async def test_a_model_that_is_not_set_up_says_what_to_do(provider, monkeypatch, name, advice):

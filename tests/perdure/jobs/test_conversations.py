@@ -169,6 +169,10 @@ def test_queued_messages_each_get_a_turn_after_the_current_one(api, provider, pr
     held.open()
     assert [content for _, content in job.settled().said[1:]] == ["A", "second", "B", "third", "C"]
     assert [len(request.user_texts) for request in script.requests] == [1, 1, 2, 3]
+    as_first_seen = {
+        call["id"]: call for frame in job.frames(0) for call in frame.data.get("calls", [])
+    }
+    assert sorted(as_first_seen.values(), key=lambda call: call["created_at"]) == job.get()["calls"]
 
 
 def test_steering_reaches_the_model_at_its_next_step(api, provider, probe):

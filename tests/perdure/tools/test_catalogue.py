@@ -65,12 +65,13 @@ async def test_an_http_server_is_found_late_and_again_after_it_restarts(probe):
 async def test_tools_that_clash_take_their_servers_names_and_keep_their_approvals(caplog):
     catalogue = catalogue_of(
         f"[mcp_servers.a]{TOOLBOX_SERVER}[mcp_servers.b]{TOOLBOX_SERVER}"
-        "[tools.effect]\napproval = true\n[tools.b_effect]\nretry_safe = true\n[tools.a_destory]"
+        "[tools.effect]\napproval = true\n[tools.b_effect]\nretry_safe = true\n[tools.a_destory]\n"
+        '[agents.x]\nmodel = "vllm:m"\ntools = ["a_*", "c_*"]'
     )
     async with catalogue.connected():
         await catalogue.wait_for(["a_effect", "b_effect"])
         offered = await catalogue.offered(["*effect"])
-        await asyncio.to_thread(eventually, lambda: caplog.messages)
+        await asyncio.to_thread(eventually, lambda: len(caplog.messages) == 2)
 
     assert [(it.name, it.approval, it.retry_safe) for it in offered] == [
         ("a_effect", True, False),
@@ -78,7 +79,8 @@ async def test_tools_that_clash_take_their_servers_names_and_keep_their_approval
     ]
     assert catalogue.find("effect") is None
     assert caplog.messages == [
-        "[tools.a_destory] has no effect. There is no tool 'a_destory'. Did you mean 'a_destroy'?"
+        "[tools.a_destory] has no effect. There is no tool 'a_destory'. Did you mean 'a_destroy'?",
+        "agents.x.tools: 'c_*' matches no tool.",
     ]
 
 
@@ -96,3 +98,17 @@ def test_a_built_in_tool_cannot_be_given_another_schema():
         ValueError, match=r"tools\.sleep: A built-in tool keeps its target and schema"
     ):
         catalogue_of("[tools.sleep]\ninput_schema = {}")
+
+
+async def test_a_server_that_keeps_failing_has_its_complaint_logged_once_under_its_name(
+    caplog, tmp_path
+):
+    caplog.set_level("INFO", "perdure")
+    tries = tmp_path / "tries"
+    tries.touch()
+    script = f"echo >> '{tries}'; echo No module named cake >&2"
+    catalogue = catalogue_of(f'[mcp_servers.bakery]\ncommand = "sh"\nargs = ["-c", "{script}"]')
+    async with catalogue.connected():
+        await asyncio.to_thread(eventually, lambda: len(tries.read_text()) >= 3)
+
+    assert caplog.messages.count("bakery: No module named cake") == 1
