@@ -11,16 +11,19 @@ import statistics
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 
 import httpx2
 import psutil
 
+from benchmarks.floor import workflows_a_second
 from tests.harness import configuration
 from tests.harness.processes import Server
 from tests.stand_ins.provider import Provider, Request, Say, UseTool
 
 CHUNKS = 200
+ACTIVITIES_A_TURN = 3
 ANSWER = Say(*["word "] * CHUNKS)
 
 
@@ -33,8 +36,9 @@ def tool_then_answer(request: Request) -> Say:
 class Chat:
     """One conversation, followed over SSE as a client would follow it."""
 
-    def __init__(self, http: httpx2.AsyncClient) -> None:
+    def __init__(self, http: httpx2.AsyncClient, title: str | None = None) -> None:
         self._http = http
+        self._title = title
         self._path: str | None = None
         self._last_event: dict[str, str] = {}
 
@@ -42,7 +46,9 @@ class Chat:
         """Seconds from sending the message to its first text. Checks the whole answer."""
         sent = time.perf_counter()
         if self._path is None:
-            created = await self._http.post("/api/jobs", json={"message": message})
+            created = await self._http.post(
+                "/api/jobs", json={"message": message, "title": self._title}
+            )
             self._path = f"/api/jobs/{created.raise_for_status().json()['job_id']}"
         else:
             accepted = await self._http.post(f"{self._path}/input", json={"content": message})
@@ -70,9 +76,7 @@ async def first_text(http: httpx2.AsyncClient, message: str, count: int) -> None
     for _ in range(count):
         chat = Chat(http)
         for waits in (new, follow_up):
-            await asyncio.sleep(
-                0.15
-            )  # one at a time: let the last turn's title and workflow settle
+            await asyncio.sleep(0.15)  # for the last turn's title, so that it is one at a time
             waits.append(1000 * await chat.turn(message))
     for name, waits in (("a new job", new), ("a follow-up", follow_up)):
         p90 = statistics.quantiles(waits, n=10)[-1]
@@ -80,25 +84,23 @@ async def first_text(http: httpx2.AsyncClient, message: str, count: int) -> None
 
 
 async def throughput(
-    server: Server, http: httpx2.AsyncClient, message: str, turns: int, at_once: int, per_job: int
+    server: Server, name: str, one_turn: Callable[[], Awaitable[float]], turns: int, at_once: int
 ) -> None:
-    jobs = iter(range(turns // per_job))
+    remaining = iter(range(turns))
 
     async def client() -> None:
-        for _ in jobs:
-            chat = Chat(http)
-            for _ in range(per_job):
-                await chat.turn(message)
+        for _ in remaining:
+            await one_turn()
 
-    done = turns // per_job * per_job
     cpu_before, started = cpu_seconds(server), time.perf_counter()
     await asyncio.gather(*(client() for _ in range(at_once)))
-    rate = done / (time.perf_counter() - started)
-    cpu = ", ".join(
-        f"{name} {1000 * used / done:.0f}"
-        for name, used in (cpu_seconds(server) - cpu_before).most_common()
+    rate = turns / (time.perf_counter() - started)
+    used = (cpu_seconds(server) - cpu_before).most_common()
+    cpu = ", ".join(f"{process} {1000 * seconds / turns:.0f}" for process, seconds in used)
+    floor = await workflows_a_second(
+        server.info.temporal_address, ACTIVITIES_A_TURN, turns // 2, at_once
     )
-    print(f"{per_job} turn(s) a job, {at_once} at once: {rate:.1f} turns/s (CPU ms a turn: {cpu})")
+    print(f"{name}: {rate:.1f} turns/s; Temporal alone {floor:.1f}. CPU ms a turn: {cpu}")
 
 
 def cpu_seconds(server: Server) -> Counter[str]:
@@ -114,35 +116,33 @@ async def measure(server: Server, provider: Provider, options: argparse.Namespac
     answers = provider.script(then=ANSWER).message()
     uses_tool = provider.script(then=tool_then_answer).message()
     headers = {"authorization": f"Bearer {server.info.api_key}"}
-    async with httpx2.AsyncClient(
+    http = httpx2.AsyncClient(
         base_url=server.info.url, headers=headers, timeout=60, trust_env=False
-    ) as http:
-        await asyncio.gather(
-            *(Chat(http).turn(uses_tool) for _ in range(options.at_once))
-        )  # warm up
+    )
+    kinds = {
+        "With a title given": lambda: Chat(http, title="Given").turn(uses_tool),
+        "With a title written": lambda: Chat(http).turn(uses_tool),
+    }
+    async with http:
+        warm_up = (Chat(http).turn(uses_tool) for _ in range(options.at_once))
+        await asyncio.gather(*warm_up)
         await first_text(http, answers, options.samples)
-        for per_job in (1, 5):
-            await throughput(server, http, uses_tool, options.turns, options.at_once, per_job)
+        for name, one_turn in kinds.items():
+            await throughput(server, name, one_turn, options.turns, options.at_once)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=50, help="of the time to first text")
-    parser.add_argument("--turns", type=int, default=320, help="in each throughput run")
+    parser.add_argument("--turns", type=int, default=240, help="in each throughput run")
     parser.add_argument("--at-once", type=int, default=16)
     parser.add_argument("--model", default=configuration.CLAUDE, help="whose wire format to speak")
     options = parser.parse_args()
     config = configuration.BASIC.replace(configuration.CLAUDE, options.model)
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        Provider() as provider,
-        Server(
-            Path(folder),
-            config=config,
-            environment=configuration.environment_for(provider, options.model),
-        ) as server,
-    ):
-        asyncio.run(measure(server, provider, options))
+    with tempfile.TemporaryDirectory() as folder, Provider() as provider:
+        environment = configuration.environment_for(provider, options.model)
+        with Server(Path(folder), config=config, environment=environment) as server:
+            asyncio.run(measure(server, provider, options))
 
 
 if __name__ == "__main__":

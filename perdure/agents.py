@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+from pydantic import BaseModel, ConfigDict
+
 from perdure.config import AgentConfig, Config
 from perdure.errors import InvalidInput
 from perdure.wording import quote, suggest
@@ -27,10 +29,28 @@ _BUILT_IN = (
 )
 
 
-class Agent(AgentConfig):
-    """A job keeps a copy, so that a deploy which drops an agent cannot strand a turn."""
+class Agent(BaseModel):
+    """A job keeps a copy, so that a deploy which drops an agent cannot strand a turn.
+
+    It has none of `AgentConfig`'s checks: a stricter one must not make stored jobs unreadable.
+    """
+
+    model_config = ConfigDict(frozen=True)
 
     id: str
+    model: str
+    fallback: list[str]
+    instructions: str | None
+    tools: list[str]
+    max_turns: int
+    retries: int
+    max_output_tokens: int | None
+    continue_at_tokens: int | None
+    title_model: str | None
+
+    @classmethod
+    def of(cls, agent_id: str, config: AgentConfig) -> "Agent":
+        return cls(id=agent_id, **config.model_dump())
 
     @property
     def models(self) -> list[str]:
@@ -46,12 +66,10 @@ class Agents:
         if DIRECT in config.agents:
             raise InvalidInput(f"agents.{DIRECT}: This name is reserved for plans. Choose another.")
         built_in = {
-            alias: Agent(id=alias, model=model, title_model=title_model)
+            alias: Agent.of(alias, AgentConfig(model=model, title_model=title_model))
             for alias, model, title_model in _BUILT_IN
         }
-        configured = {
-            name: Agent(id=name, **agent.model_dump()) for name, agent in config.agents.items()
-        }
+        configured = {name: Agent.of(name, agent) for name, agent in config.agents.items()}
         with_keys = {
             alias: agent
             for alias, agent in built_in.items()

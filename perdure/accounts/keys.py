@@ -3,7 +3,7 @@
 import hashlib
 import secrets
 
-from sqlalchemy import and_, delete
+from sqlalchemy import and_, bindparam, delete
 from sqlalchemy.dialects.postgresql import insert
 from sqlmodel import col, select
 
@@ -11,12 +11,23 @@ from perdure.accounts.callers import Caller, first_owner
 from perdure.accounts.tables import ApiKey, Membership
 from perdure.clock import now
 from perdure.database.connection import Database
+from perdure.database.prepared import Prepared
 from perdure.errors import CannotStart, Conflict, NotFound
 from perdure.ids import new_id
 from perdure.stack.folder import DataFolder
 from perdure.wording import quote
 
 PREFIX = "dk_"
+
+_STILL_A_MEMBER = and_(
+    col(Membership.user_id) == ApiKey.user_id, col(Membership.org_id) == ApiKey.org_id
+)
+_HOLDER = Prepared(
+    select(ApiKey.user_id, ApiKey.org_id)
+    .join(Membership, _STILL_A_MEMBER)
+    .where(col(ApiKey.digest) == bindparam("digest"), col(ApiKey.revoked_at).is_(None)),
+    Caller,
+)
 
 
 async def create_key(database: Database, owner: Caller, name: str) -> tuple[ApiKey, str]:
@@ -63,17 +74,8 @@ async def revoke_key(database: Database, caller: Caller, which: str) -> ApiKey:
 
 
 async def find_key_holder(database: Database, secret: str) -> Caller | None:
-    still_a_member = and_(
-        col(Membership.user_id) == ApiKey.user_id, col(Membership.org_id) == ApiKey.org_id
-    )
-    holder = (
-        select(ApiKey.user_id, ApiKey.org_id)
-        .join(Membership, still_a_member)
-        .where(ApiKey.digest == _digest(secret), col(ApiKey.revoked_at).is_(None))
-    )
     async with database.statement() as session:
-        row = (await session.execute(holder)).first()
-    return Caller(*row) if row else None
+        return next(iter(await _HOLDER.run(session, digest=_digest(secret))), None)
 
 
 async def _adopt(

@@ -17,6 +17,8 @@ logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
+_OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError)
+
 
 class DatabaseUnavailable(Unavailable):
     pass
@@ -102,7 +104,7 @@ def _session(engine: AsyncEngine) -> AsyncSession:
 def _reporting_outages() -> Iterator[None]:
     try:
         yield
-    except (exc.OperationalError, exc.InterfaceError, exc.TimeoutError) as error:
+    except (*_OUTAGES, psycopg.OperationalError, psycopg.InterfaceError) as error:
         cause = getattr(error, "orig", error)
         # SQLSTATE class 54 is a statement that passes a limit; repeating it would never help.
         if str(getattr(cause, "sqlstate", "")).startswith("54"):

@@ -11,6 +11,7 @@ from sqlalchemy.sql import select
 from sqlmodel import col
 
 from perdure.database.columns import any_of
+from perdure.database.prepared import Prepared
 from perdure.documents import JsonObject
 from perdure.events.tables import EventRow, EventType
 
@@ -33,20 +34,13 @@ class FeedCursor(NamedTuple):
     seq: int = 0
 
 
-# Statements on the hot path are built once: building one costs more than running it.
 _EVENTS = select(*(getattr(EventRow, name) for name in Event._fields))
-_PAGE_AFTER = (
-    _EVENTS.where(
-        col(EventRow.job_id) == bindparam("job_id"), col(EventRow.seq) > bindparam("after")
-    )
-    .order_by(col(EventRow.seq))
-    .limit(PAGE)
-)
+_IS_AFTER = (col(EventRow.job_id) == bindparam("job_id")) & (col(EventRow.seq) > bindparam("after"))
+_PAGE_AFTER = Prepared(_EVENTS.where(_IS_AFTER).order_by(col(EventRow.seq)).limit(PAGE), Event)
 
 
 async def read_events(session: AsyncSession, job_id: str, after: int) -> list[Event]:
-    rows = await session.execute(_PAGE_AFTER, {"job_id": job_id, "after": after})
-    return [Event(*row) for row in rows]
+    return await _PAGE_AFTER.run(session, job_id=job_id, after=after)
 
 
 async def read_feed(

@@ -14,13 +14,14 @@ from sqlalchemy import text
 
 from perdure.background import forever, running, wait_for_flag
 from perdure.database.connection import Database
+from perdure.database.prepared import Prepared
 from perdure.events.log import Event
 
 _CHANNEL = "perdure"
 _IDS_PER_NOTIFY = 200  # NOTIFY takes under 8,000 bytes
-_BATCH_SECONDS = 0.02
+_BATCH_SECONDS = 0.025
 _MOST_EVENTS_HELD = 32
-_NOTIFY = text(f"SELECT pg_notify('{_CHANNEL}', :payload)")
+_NOTIFY = Prepared(text(f"SELECT pg_notify('{_CHANNEL}', :payload)"), dict[str, str])
 
 
 class Waiter(asyncio.Event):
@@ -88,7 +89,7 @@ class Wakeups:
         async with self._database.statement() as session:
             for start in range(0, len(subjects), _IDS_PER_NOTIFY):
                 payload = " ".join([self._origin, *subjects[start : start + _IDS_PER_NOTIFY]])
-                await session.execute(_NOTIFY, {"payload": payload})
+                await _NOTIFY.run(session, payload=payload)
         await asyncio.sleep(_BATCH_SECONDS)
 
     async def _listen(self) -> None:

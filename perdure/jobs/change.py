@@ -8,9 +8,9 @@ from typing import Any
 from sqlalchemy import ColumnElement, bindparam, or_
 from sqlalchemy.ext.asyncio import AsyncSession
 from sqlmodel import col, select
-from sqlmodel.sql.expression import SelectOfScalar
 
 from perdure.clock import now
+from perdure.database.prepared import Prepared, detached
 from perdure.database.rows import as_parameters, columns_of, writing
 from perdure.documents import JsonObject
 from perdure.events.log import Event
@@ -37,16 +37,12 @@ _FIRST_READY = (
     .order_by(col(Call.position))
     .limit(2 * MAX_CONCURRENT_CALLS)
 )
-_IN_PLAY = select(Call).where(
-    _OF_JOB,
-    or_(
-        _has_status(CallStatus.PENDING, CallStatus.RUNNING, CallStatus.WAITING)
-        & (col(Call.blockers) == 0),
-        col(Call.id).in_(_FIRST_READY),
-        col(Call.id) == bindparam("also"),
-    ),
+_UNDER_WAY = _has_status(CallStatus.PENDING, CallStatus.RUNNING, CallStatus.WAITING)
+_IS_IN_PLAY = (_UNDER_WAY & (col(Call.blockers) == 0)) | col(Call.id).in_(_FIRST_READY)
+_IN_PLAY = Prepared(
+    select(Call).where(_OF_JOB, _IS_IN_PLAY | (col(Call.id) == bindparam("also"))), detached(Call)
 )
-_WRITE = writing(upsert=[Job, Call], insert=[EventRow, OutboxRow])
+_WRITE = Prepared(writing(upsert=[Job, Call], insert=[EventRow, OutboxRow]), dict[str, int])
 
 
 class IllegalMove(RuntimeError):
@@ -74,14 +70,15 @@ class JobChange:
 
     async def load_calls_in_play(self, also: str | None = None) -> None:
         """Not every open call, so that a step of a large plan costs little more than any other."""
-        await self._adopt(_IN_PLAY, also=also or "")
+        self._adopt(await _IN_PLAY.run(self.session, job_id=self.job.id, also=also or ""))
 
     async def load(self, *conditions: ColumnElement[bool]) -> list[Call]:
         """The job's calls that meet the conditions, with this change's edits taken into account."""
         await self.flush()
-        return await self._adopt(
-            select(Call).where(_OF_JOB, *conditions).order_by(col(Call.position))
-        )
+        wanted = select(Call).where(Call.job_id == self.job.id, *conditions)
+        found = list(await self.session.scalars(wanted.order_by(col(Call.position))))
+        self.session.expunge_all()  # the change writes its rows itself, so the session must not
+        return self._adopt(found)
 
     async def flush(self) -> None:
         """Store the edits so far, for a query that must see them."""
@@ -186,9 +183,7 @@ class JobChange:
             self.note(EventType.STATE, state)
             job.state_seq = job.last_seq
 
-    async def _adopt(self, query: SelectOfScalar[Call], **parameters: str) -> list[Call]:
-        found = list(await self.session.scalars(query, {"job_id": self.job.id, **parameters}))
-        self.session.expunge_all()  # the change writes its rows itself, so the session must not
+    def _adopt(self, found: Iterable[Call]) -> list[Call]:
         return [self.calls.setdefault(call.id, call) for call in found]
 
     async def _write(
@@ -199,5 +194,5 @@ class JobChange:
     ) -> None:
         job_rows, call_rows = [columns_of(self.job)], [columns_of(call) for call in calls]
         rows = as_parameters(jobs=job_rows, calls=call_rows, events=events, outbox=outbox)
-        await self.session.execute(_WRITE, rows)
+        await _WRITE.run(self.session, **rows)
         self._unstored = {}

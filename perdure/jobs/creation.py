@@ -6,8 +6,8 @@ import json
 from dataclasses import dataclass
 from typing import Annotated
 
+from psycopg.errors import UniqueViolation
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
-from sqlalchemy.exc import IntegrityError
 
 from perdure.accounts.callers import Caller
 from perdure.agents import DIRECT
@@ -90,7 +90,7 @@ async def create_job(services: Services, caller: Caller, request: NewJob) -> Cre
             await _create_plan(services, job, request)
         else:
             await _create_conversation(services, job, request)
-    except IntegrityError:
+    except UniqueViolation:
         if digest and (existing := await _find_repeat(services, caller, job.public_id, digest)):
             return existing
         raise

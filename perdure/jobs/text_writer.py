@@ -4,12 +4,14 @@ import asyncio
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractAsyncContextManager, contextmanager
+from types import SimpleNamespace
 
 from sqlalchemy import text
 
 from perdure.background import forever, running, wait_for_flag
 from perdure.clock import now
 from perdure.database.connection import Database
+from perdure.database.prepared import Prepared
 from perdure.documents import clean_text
 from perdure.events.log import Event
 from perdure.events.tables import EventType
@@ -21,7 +23,7 @@ _LOCKED_RETRY_SECONDS = 0.02
 
 # A job that is locked, or has changed since the statement began, is left for the next round: so one
 # busy job delays no other. `stored` fences each delta, and makes a repeated write do nothing.
-_APPEND = text("""
+_APPEND_SQL = text("""
     WITH delta AS (
         SELECT * FROM unnest(
             CAST(:job_ids AS text[]), CAST(:call_ids AS text[]), CAST(:attempts AS int[]),
@@ -52,6 +54,7 @@ _APPEND = text("""
     )
     SELECT * FROM written
 """)
+_APPEND = Prepared(_APPEND_SQL, SimpleNamespace)
 
 
 class TextStream:
@@ -121,7 +124,7 @@ class TextWriter:
             "texts": texts,
         }
         async with self._database.statement() as session:
-            rows = await session.execute(_APPEND, {**deltas, "now": now()})
+            rows = await _APPEND.run(session, **deltas, now=now())
             written = {(row.job_id, row.call_id): row for row in rows}
         moment = time.monotonic()
         for stream, delta in zip(streams, texts, strict=True):

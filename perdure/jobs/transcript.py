@@ -1,11 +1,13 @@
 """A conversation as a model reads it, derived from its calls. No provider's format appears here."""
 
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 
 from sqlalchemy import bindparam, case, or_, select
 from sqlalchemy.ext.asyncio import AsyncSession
 from sqlmodel import col
 
+from perdure.database.prepared import Prepared
 from perdure.documents import JsonObject, dump_json
 from perdure.jobs.excerpts import cut_middle
 from perdure.jobs.specs import Purpose
@@ -15,7 +17,7 @@ from perdure.tools.builtin import LLM_GENERATE, PROMPT_USER
 
 _RENDERED_RESULT_CHARS = 4_000
 
-_CALLS = (
+_CALLS = Prepared(
     select(
         *(col(field) for field in (Call.id, Call.tool, Call.status, Call.spec)),
         *(col(field) for field in (Call.model, Call.response, Call.excerpt)),
@@ -25,7 +27,8 @@ _CALLS = (
         ).label("output"),
     )
     .where(col(Call.job_id) == bindparam("job_id"))
-    .order_by(col(Call.position))
+    .order_by(col(Call.position)),
+    SimpleNamespace,
 )
 
 
@@ -68,7 +71,7 @@ Turn = Summary | UserTurn | ModelTurn
 
 
 async def read_transcript(session: AsyncSession, job_id: str) -> list[Turn]:
-    rows = await session.execute(_CALLS, {"job_id": job_id})
+    rows = await _CALLS.run(session, job_id=job_id)
     turns: list[Turn] = []
     generations: dict[str, ModelTurn] = {}
     for call in rows:

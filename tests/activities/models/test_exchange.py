@@ -6,6 +6,7 @@ from activities.models.exchange import Exchange
 from activities.models.messages import build_messages
 from activities.models.registry import ModelNotSetUp, Models
 from perdure.agents import PROVIDER_KEYS, Agent
+from perdure.config import AgentConfig
 from perdure.jobs.transcript import UserTurn
 from tests.harness.configuration import CLAUDE, GEMINI, GPT
 from tests.harness.waiting import happens
@@ -17,7 +18,7 @@ async def test_a_stop_between_two_chunks_closes_the_connection(provider, monkeyp
     for variable, value in provider.environment.items():
         monkeypatch.setenv(variable, value)
     script = provider.script(Say(*["word "] * 50, Gate()))
-    model = await Models().get(name, Agent(id="any", model=name))
+    model = await Models().get(name, Agent.of("any", AgentConfig(model=name)))
     messages = build_messages([UserTurn("", script.message())], {}, name, None)
     chunks, exchange = [], Exchange()
 
@@ -48,4 +49,4 @@ async def test_a_model_that_is_not_set_up_says_what_to_do(provider, monkeypatch,
         monkeypatch.delenv(variable, raising=False)
 
     with pytest.raises(ModelNotSetUp, match=advice):
-        await Models().get(name, Agent(id="any", model=name))
+        await Models().get(name, Agent.of("any", AgentConfig(model=name)))

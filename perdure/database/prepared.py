@@ -1,0 +1,76 @@
+"""The few statements that every call runs: compiled once, and run straight on the driver.
+
+Through the ORM each costs about twice as much. Everything else uses the session as usual.
+"""
+
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar, cast
+
+import psycopg
+from psycopg.pq import TransactionStatus
+from psycopg.rows import dict_row
+from sqlalchemy import ClauseElement, TypeDecorator
+from sqlalchemy.dialects.postgresql.psycopg import PGDialect_psycopg
+from sqlalchemy.ext.asyncio import AsyncConnection, AsyncSession
+from sqlalchemy.orm import class_mapper
+from sqlmodel import SQLModel
+
+from perdure.database.columns import CleanText
+from perdure.documents import clean_text
+
+T = TypeVar("T")
+Row = TypeVar("Row", bound=SQLModel)
+
+_DIALECT = PGDialect_psycopg()  # type: ignore[no-untyped-call]
+_USABLE = (TransactionStatus.IDLE, TransactionStatus.INTRANS, TransactionStatus.INERROR)
+
+
+class Prepared(Generic[T]):
+    def __init__(self, statement: ClauseElement, make: Callable[..., T]) -> None:
+        """`make` is given each row's columns by name."""
+        compiled = statement.compile(dialect=_DIALECT)
+        self._sql = compiled.string.encode()
+        self._constants = compiled.params
+        self._make = make
+        self._readers = {
+            name: column.type.process_result_value
+            for name, column in getattr(statement, "selected_columns", {}).items()
+            if isinstance(column.type, TypeDecorator) and not isinstance(column.type, CleanText)
+        }
+
+    async def run(self, session: AsyncSession, **parameters: Any) -> list[T]:
+        """Within the session's transaction, if it has one."""
+        for name, value in parameters.items():
+            if isinstance(value, str):
+                parameters[name] = clean_text(value)
+        connection = await session.connection()
+        try:
+            cursor = _driver(connection).cursor(row_factory=dict_row)
+            await cursor.execute(self._sql, self._constants | parameters, prepare=True)
+            rows = await cursor.fetchall()
+        except BaseException:
+            if _driver(connection).info.transaction_status not in _USABLE:
+                await connection.invalidate()  # broken, or cancelled in mid-query
+            raise
+        for row in rows:
+            for name, read in self._readers.items():
+                row[name] = read(row[name], _DIALECT)
+        return [self._make(**row) for row in rows]
+
+
+def detached(model: type[Row]) -> Callable[..., Row]:
+    """Makes table objects as the ORM does when it loads them, but outside any session."""
+
+    def make(**columns: Any) -> Row:
+        row: Row = class_mapper(model).class_manager.new_instance()
+        vars(row).update(columns)
+        return row
+
+    return make
+
+
+def _driver(connection: AsyncConnection) -> psycopg.AsyncConnection[Any]:
+    assert connection.sync_connection is not None
+    return cast(
+        psycopg.AsyncConnection[Any], connection.sync_connection.connection.driver_connection
+    )
