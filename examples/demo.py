@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from perdure.cli.client import Address, JobsClient
-from perdure.cli.terminal.display import Display
-from perdure.cli.terminal.narrator import Narrator
 from perdure.cli.plan_files import read_plan
 from perdure.cli.replies import Call, JobDetail
+from perdure.cli.terminal.display import Display
+from perdure.cli.terminal.narrator import Narrator
 from perdure.errors import PerdureError
 from perdure.jobs.states import CallStatus, JobState
 from perdure.stack.folder import DataFolder
