@@ -1,4 +1,4 @@
-"""How soon a job moves again after `kill -9`, counted from the moment a new worker is up."""
+"""How soon a job moves again after `kill -9`, once a worker is up; and how soon a stop stops."""
 
 import argparse
 import tempfile
@@ -53,15 +53,25 @@ def whole_stack_in_mid_plan(folder: Path, provider: Provider) -> float:
     return waited
 
 
+def stop_from_another_process(folder: Path, provider: Provider) -> float:
+    script = provider.script(Say("Half an", Gate()))
+    environment = configuration.environment_for(provider)
+    server = Server(folder, "--no-worker", config=configuration.BASIC, environment=environment)
+    with server, Worker(server):
+        job = server.api.ask(script)
+        job.call_when(partial="Half an")
+        return seconds_until(lambda: job.stop() and script.requests[0].disconnected.wait(30))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=3)
     runs = parser.parse_args().runs
-    for scenario in (worker_in_mid_answer, whole_stack_in_mid_plan):
+    for scenario in (worker_in_mid_answer, whole_stack_in_mid_plan, stop_from_another_process):
         waits = []
         for _ in range(runs):
             with tempfile.TemporaryDirectory() as folder, Provider() as provider:
-                waits.append(f"{scenario(Path(folder), provider):.1f} s")
+                waits.append(f"{scenario(Path(folder), provider):.2f} s")
         print(f"{scenario.__name__.replace('_', ' ').capitalize()}: {', '.join(waits)}")
 
 

@@ -7,7 +7,7 @@ dead changes nothing.
 from dataclasses import dataclass
 from datetime import timedelta
 
-from sqlalchemy import update
+from sqlalchemy import func, select, update
 from sqlmodel import col
 
 from perdure.clock import now
@@ -25,6 +25,7 @@ from perdure.tools.definitions import ToolResult
 
 LEASE = timedelta(seconds=9)
 RENEW_SECONDS = 3.0
+GRACE_AFTER_OUTAGE = LEASE
 
 MAX_LOSSES = 5
 """A call that keeps killing its worker must not go on doing so for ever."""
@@ -64,7 +65,7 @@ async def claim(store: JobStore, ref: CallRef) -> Claim | HeldElsewhere | JobVie
         # Absent after a restore from a backup that is older than the workflow's history.
         call = change.calls.get(ref.call_id)
         if call and call.lease_until is not None:
-            if call.lease_until > change.now:
+            if call.lease_until > change.now or await _postgres_has_just_started(change):
                 return HeldElsewhere()
             _lose(change, call, "the worker that ran it went away")
         if call and call.status is CallStatus.READY:
@@ -115,6 +116,12 @@ async def refresh(store: JobStore, job_id: str) -> JobView:
     async with store.change(JobRef(job_id)) as change:
         pass
     return view_of(change)
+
+
+async def _postgres_has_just_started(change: JobChange) -> bool:
+    """No worker could renew its lease while Postgres was down, so each gets time to do it now."""
+    uptime = await change.session.scalar(select(func.now() - func.pg_postmaster_start_time()))
+    return uptime is not None and uptime < GRACE_AFTER_OUTAGE
 
 
 def _apply(change: JobChange, call: Call, outcome: Outcome) -> None:

@@ -40,7 +40,7 @@ def test_an_unsafe_call_that_times_out_is_run_again_only_by_name(api, probe):
     slow = probe(held=True)
     job = api.plan(step("a", "hurried", **slow.input))
     call = job.settled().steps["a"]
-    assert "Outcome unknown: it did not finish within 0.3 seconds" in call["error"]
+    assert "Outcome unknown: it did not finish within 1.5 seconds" in call["error"]
     eventually(lambda: slow.aborts == 1)
 
     assert "may already have taken effect" in refusal(job.post("input", content="Again"))

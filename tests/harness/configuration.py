@@ -71,7 +71,7 @@ max_output_tokens = 77
 command = "no-such-mcp-server"
 
 [tools.hurried]
-timeout_seconds = 0.3
+timeout_seconds = 1.5
 
 # The tools that the recorded conversations call.
 [tools.get_capital]

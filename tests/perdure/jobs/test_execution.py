@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import random
+from datetime import timedelta
 
 import pytest
 from sqlalchemy import text
@@ -11,7 +12,7 @@ from perdure.errors import Conflict, InvalidState
 from perdure.events.log import read_events
 from perdure.jobs import execution
 from perdure.jobs.commands import ClientResult
-from perdure.jobs.execution import Claim, Lost
+from perdure.jobs.execution import Claim, HeldElsewhere, Lost
 from perdure.jobs.generations import Failure, Generation, Remedy, Reply, RequestedCall
 from perdure.jobs.operator_signals import apply_operator_signal
 from perdure.jobs.specs import CallSpec, InputMode
@@ -53,11 +54,15 @@ async def test_one_of_many_claims_wins_and_a_finished_call_is_never_claimed(core
     assert (await execution.claim(core.store, ref)).state == "completed"
 
 
-async def test_a_worker_that_was_given_up_for_dead_changes_nothing(core):
+async def test_a_worker_that_was_given_up_for_dead_changes_nothing(core, monkeypatch):
     job = await core.create(calls=[FETCH])
     ref = await first_call(core, job)
     stale = await execution.claim(core.store, ref)
     await let_lease_lapse(core, job)
+    # Just after Postgres has started, a lapsed lease says nothing about its worker.
+    monkeypatch.setattr(execution, "GRACE_AFTER_OUTAGE", timedelta(days=1))
+    assert isinstance(await execution.claim(core.store, ref), HeldElsewhere)
+    monkeypatch.setattr(execution, "GRACE_AFTER_OUTAGE", timedelta(0))
     current = await execution.claim(core.store, ref)
 
     writer = TextWriter(core.database, core.store.wakeups)
