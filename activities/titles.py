@@ -9,6 +9,7 @@ from activities.models.exchange import Exchange
 from activities.models.messages import build_messages
 from activities.models.registry import Models
 from activities.reports import report
+from perdure.background import running
 from perdure.jobs.excerpts import cut_middle
 from perdure.jobs.reading import read_opening
 from perdure.jobs.tables import TitleSource
@@ -27,6 +28,7 @@ _INSTRUCTIONS = (
 _OPENING_CHARS = 2_000
 _OUTPUT_TOKENS = 500  # leaves room for a model that thinks first
 _TIMEOUT_SECONDS = 20
+_SHUTDOWN_SECONDS = 2
 
 
 class TitleWriter:
@@ -45,7 +47,7 @@ class TitleWriter:
             name = job.agent.title_model or job.agent.model
             turn = UserTurn("", cut_middle(opening, _OPENING_CHARS))
             try:
-                async with asyncio.timeout(_TIMEOUT_SECONDS):
+                async with asyncio.timeout(_TIMEOUT_SECONDS) as limit, running(_hurry(limit)):
                     await exchange.run(
                         await self._models.get(name, job.agent),
                         build_messages([turn], {}, name, _INSTRUCTIONS),
@@ -59,3 +61,10 @@ class TitleWriter:
         return await settle_title(
             self._services.jobs, job_id, "".join(chunks), usage.cost if usage else None
         )
+
+
+async def _hurry(limit: asyncio.Timeout) -> None:
+    """A title is not worth holding up a shutdown."""
+    await activity.wait_for_worker_shutdown()
+    if not limit.expired():
+        limit.reschedule(asyncio.get_running_loop().time() + _SHUTDOWN_SECONDS)

@@ -13,7 +13,7 @@ from tests.harness import configuration
 from tests.harness.client import step
 from tests.harness.processes import Server, Worker, is_gone
 from tests.harness.temporal import Operator
-from tests.harness.waiting import eventually
+from tests.harness.waiting import eventually, happens
 from tests.stand_ins.provider import Gate, Say, UseTool
 
 
@@ -120,6 +120,16 @@ def test_a_long_tool_runs_once_through_outages_of_temporal_and_postgres(stack, p
         chat = api.ask(provider.script(Say("One."), Say("Two.")))
         operator.wait_for_status(chat, "COMPLETED")
         assert chat.send("More").settled().answers == ["One.", "Two."]
+
+
+def test_a_slow_title_does_not_spoil_a_workers_shutdown(stack, provider):
+    gate = Gate()
+    with Worker(stack) as worker:
+        job = stack.api.ask(provider.script(Say("Hi."), title=Say(gate, "Never")))
+        happens(gate.reached)
+
+    assert "Traceback" not in worker.output
+    assert stack.sql("SELECT title_source FROM jobs WHERE id = %s", job.id) == [("message",)]
 
 
 def test_a_plan_goes_on_after_kill_9_of_everything(stack, probe):
