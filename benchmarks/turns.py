@@ -92,15 +92,18 @@ async def throughput(
         for _ in remaining:
             await one_turn()
 
+    psutil.cpu_times_percent()
     cpu_before, started = cpu_seconds(server), time.perf_counter()
     await asyncio.gather(*(client() for _ in range(at_once)))
     rate = turns / (time.perf_counter() - started)
+    stolen = getattr(psutil.cpu_times_percent(), "steal", 0)
     used = (cpu_seconds(server) - cpu_before).most_common()
     cpu = ", ".join(f"{process} {1000 * seconds / turns:.0f}" for process, seconds in used)
     floor = await workflows_a_second(
         server.info.temporal_address, ACTIVITIES_A_TURN, turns // 2, at_once
     )
-    print(f"{name}: {rate:.1f} turns/s; Temporal alone {floor:.1f}. CPU ms a turn: {cpu}")
+    print(f"{name}: {rate:.1f} turns/s; Temporal alone {floor:.1f}")
+    print(f"  CPU ms a turn: {cpu}. Taken by the hypervisor: {stolen:.0f}%")
 
 
 def cpu_seconds(server: Server) -> Counter[str]:
