@@ -1,9 +1,8 @@
 """The pools, and the three ways to use them."""
 
 import asyncio
-import logging
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager
 from typing import Any, TypeVar
 
 import psycopg
@@ -13,11 +12,12 @@ from sqlalchemy.ext.asyncio import AsyncEngine, AsyncSession, create_async_engin
 from perdure.documents import clean_text, dump_json
 from perdure.errors import Unavailable
 
-logger = logging.getLogger(__name__)
-
 T = TypeVar("T")
 
-_OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError)
+_OUTAGES = (
+    *(exc.OperationalError, exc.InterfaceError, exc.TimeoutError),
+    *(psycopg.OperationalError, psycopg.InterfaceError),  # from prepared statements
+)
 
 
 class DatabaseUnavailable(Unavailable):
@@ -43,20 +43,12 @@ class Database:
             keepalives_idle=30,
         )
 
-    @asynccontextmanager
-    async def transaction(self) -> AsyncIterator[AsyncSession]:
-        with _reporting_outages():
-            async with _session(self._writer) as session:
-                yield session
-                await session.commit()
+    def transaction(self) -> AbstractAsyncContextManager[AsyncSession]:
+        return _committing(self._writer)
 
-    @asynccontextmanager
-    async def snapshot(self) -> AsyncIterator[AsyncSession]:
+    def snapshot(self) -> AbstractAsyncContextManager[AsyncSession]:
         """Several reads that all see the same moment."""
-        with _reporting_outages():
-            async with _session(self._snapshots) as session:
-                yield session
-                await session.commit()  # a rollback would make psycopg drop its prepared statements
+        return _committing(self._snapshots)
 
     @asynccontextmanager
     async def statement(self) -> AsyncIterator[AsyncSession]:
@@ -96,6 +88,15 @@ async def outlast_outage(operation: Callable[[], Awaitable[T]]) -> T:
             await asyncio.sleep(0.5)
 
 
+@asynccontextmanager
+async def _committing(engine: AsyncEngine) -> AsyncIterator[AsyncSession]:
+    with _reporting_outages():
+        async with _session(engine) as session:
+            yield session
+            # Even after only reads: a rollback would make psycopg drop its prepared statements.
+            await session.commit()
+
+
 def _session(engine: AsyncEngine) -> AsyncSession:
     return AsyncSession(engine, expire_on_commit=False, autoflush=False)
 
@@ -104,7 +105,7 @@ def _session(engine: AsyncEngine) -> AsyncSession:
 def _reporting_outages() -> Iterator[None]:
     try:
         yield
-    except (*_OUTAGES, psycopg.OperationalError, psycopg.InterfaceError) as error:
+    except _OUTAGES as error:
         cause = getattr(error, "orig", error)
         # SQLSTATE class 54 is a statement that passes a limit; repeating it would never help.
         if str(getattr(cause, "sqlstate", "")).startswith("54"):

@@ -1,6 +1,5 @@
 """One change to one job, made under its row lock. Nothing else alters a job or a call's status."""
 
-from collections import deque
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from typing import Any
@@ -57,7 +56,7 @@ class JobChange:
         self.now: datetime = max(now(), job.last_event_at + TICK)
         self.calls: dict[str, Call] = {}
         """The calls in play, and whichever others have been loaded."""
-        self.just_finished: deque[Call] = deque()
+        self.just_finished: list[Call] = []
         self.ending: tuple[JobState, str | None] | None = None
         """How the job ends if nothing is left to do, where that is not the kind's to decide."""
         self.interrupted: list[str] = []
