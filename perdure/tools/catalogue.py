@@ -6,7 +6,6 @@ import logging
 from collections import Counter
 from collections.abc import AsyncIterator, Collection, Sequence
 from dataclasses import replace
-from fnmatch import fnmatchcase
 
 import mcp_types
 
@@ -111,7 +110,7 @@ class Catalogue:
         return [
             tool
             for tool in (await self.every() if patterns else ())
-            if tool.name != LLM_GENERATE and any(fnmatchcase(tool.name, it) for it in patterns)
+            if tool.name != LLM_GENERATE and tool.matches(patterns)
         ]
 
     async def _warn_of_mistakes(self) -> None:

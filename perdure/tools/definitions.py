@@ -1,7 +1,9 @@
 """What a tool is, and what comes of calling one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from fnmatch import fnmatchcase
 from typing import Protocol
 
 from perdure.documents import JsonObject
@@ -41,6 +43,14 @@ class Tool:
     provider: str | None = None
     """It then runs with one of the job's accounts there."""
     needs_scene: bool = False
+    is_opt_in: bool = False
+    """An agent gets it only by its exact name, never through a glob."""
+
+    def matches(self, patterns: Sequence[str]) -> bool:
+        """Whether an agent with these `tools` is offered it."""
+        if self.is_opt_in:
+            return self.name in patterns
+        return any(fnmatchcase(self.name, pattern) for pattern in patterns)
 
     @property
     def schema_to_check(self) -> JsonObject:

@@ -5,7 +5,6 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from fnmatch import fnmatchcase
 
 from sqlmodel import col, select
 
@@ -64,9 +63,7 @@ class Toolbox:
         return shared + [
             tool
             for name, tool in sorted(self.from_assets.items())
-            if name == tool.name
-            and not self.catalogue.find(name)
-            and any(fnmatchcase(name, pattern) for pattern in patterns)
+            if name == tool.name and not self.catalogue.find(name) and tool.matches(patterns)
         ]
 
 

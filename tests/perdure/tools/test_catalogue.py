@@ -13,7 +13,7 @@ from perdure.errors import CannotStart, Unavailable
 from perdure.registrations import built_in_tools
 from perdure.stack.ports import free_port, is_free
 from perdure.tools.catalogue import UNVETTED_REMEDY, Catalogue, describe_unvetted
-from perdure.tools.definitions import ConnectionLost
+from perdure.tools.definitions import ConnectionLost, Tool
 from tests.harness.configuration import TOOLBOX, TOOLBOX_SERVER
 from tests.harness.waiting import eventually
 
@@ -115,3 +115,12 @@ async def test_a_server_that_keeps_failing_has_its_complaint_logged_once_under_i
         await asyncio.to_thread(eventually, lambda: len(tries.read_text()) >= 3)
 
     assert caplog.messages.count("bakery: No module named cake") == 1
+
+
+@pytest.mark.parametrize(
+    ("patterns", "offered"),
+    [(["*"], ["walk"]), (["wa*"], ["walk"]), (["*", "wait"], ["wait", "walk"])],
+)
+async def test_an_opt_in_tool_is_offered_only_by_its_exact_name(patterns, offered):
+    catalogue = Catalogue(Config(), [Tool("walk", "", {}), Tool("wait", "", {}, is_opt_in=True)])
+    assert [tool.name for tool in await catalogue.offered(patterns)] == offered
