@@ -24,11 +24,15 @@ class SendInput(BaseModel):
     """The question that this answers. Default: the oldest open one, if there is any."""
     agent_id: Name | None = None
     """Takes over the conversation from this message on."""
+    decline: bool = False
+    """Refuses the question, whose call then fails. `content` may give the reason."""
 
     async def send_to(self, job: JobRequests, *, interrupt: InputMode) -> None:
         mode = interrupt if self.mode in (None, "interrupt") else InputMode(str(self.mode))
         text, file_urls = self.content or "", self.file_urls or []
-        await job.send_input(text, file_urls, mode, self.call_id, self.agent_id)
+        await job.send_input(
+            text, file_urls, mode, self.call_id, self.agent_id, decline=self.decline
+        )
 
 
 class Verdict(BaseModel):

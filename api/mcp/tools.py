@@ -221,9 +221,11 @@ class SendInput(McpTool):
     content: str
     mode: InputMode = InputMode.QUEUE
     """`queue` waits for the present turn, `steer` joins it, and `replace` cancels it."""
+    decline: bool = False
+    """Refuses the question, with `content` as the reason."""
 
     async def run(self, asker: Asker) -> Operation | _Acted:
-        await asker.job(self.job_id).send_input(self.content, [], self.mode)
+        await asker.job(self.job_id).send_input(self.content, [], self.mode, decline=self.decline)
         return await asker.look_at(self.job_id)
 
 

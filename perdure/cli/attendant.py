@@ -129,7 +129,8 @@ class Attendant:
 
     def _seek_answer(self, call: Call) -> None:
         if answer := prompts.ask_question(self._display, call):
-            self._tell(partial(self._client.answer, self.job_id, call.id, answer))
+            send = partial(self._client.answer, self.job_id, call.id, answer.content)
+            self._tell(partial(send, decline=answer.declines))
         else:
             self._user_has_left = True
 

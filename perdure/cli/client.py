@@ -39,8 +39,9 @@ class JobsClient:
     def send_input(self, job_id: str, content: str, file_urls: list[str] | None = None) -> None:
         self._request("POST", [job_id, "input"], {"content": content, "file_urls": file_urls})
 
-    def answer(self, job_id: str, call_id: str, content: str) -> None:
-        self._request("POST", [job_id, "input"], {"content": content, "call_id": call_id})
+    def answer(self, job_id: str, call_id: str, content: str, *, decline: bool = False) -> None:
+        body = {"content": content, "call_id": call_id} | ({"decline": True} if decline else {})
+        self._request("POST", [job_id, "input"], body)
 
     def stop(self, job_id: str) -> None:
         self._request("POST", [job_id, "stop"])

@@ -19,7 +19,8 @@ from perdure.inbound.channels import changing_latest
 from perdure.inbound.context import InboundContext
 from perdure.inbound.origins import VIA, set_origin
 from perdure.inbound.tables import Channel, Receipt
-from perdure.jobs import calls
+from perdure.jobs import calls, questions
+from perdure.jobs.change import JobChange
 from perdure.jobs.kinds.base import Input
 from perdure.jobs.lookup import JobRef
 from perdure.jobs.reading import read_job
@@ -121,16 +122,29 @@ async def _continue(
     text = text or firing.with_payload("A webhook has arrived.", _as_data(channel, inbound))
     origin = _origin(channel, inbound)
     content = calls.message_content(text, []) | ({VIA: origin} if origin else {})
-    async with changing_latest(context, JobRef(job.id), Signal.INPUT) as change:
-        if await _is_repeat(change.session, channel, receipts):
-            return Outcome(Effect.DUPLICATE)
-        change.session.add_all(receipts)
-        is_asking = any(it.waiting_for is WaitingFor.QUESTION for it in change.open_calls())
-        if is_asking and not is_written:  # an event must not pass for a person's answer
-            calls.add_message(change, content, InputMode.QUEUE)
-        else:
-            await change.kind.take_input(change, Input(content, InputMode.QUEUE))
-    return Outcome(Effect.CONTINUED, change.job.public_id)
+
+    async def give(given: Input) -> Outcome:
+        async with changing_latest(context, JobRef(job.id), Signal.INPUT) as change:
+            if await _is_repeat(change.session, channel, receipts):
+                return Outcome(Effect.DUPLICATE)
+            is_asking = any(it.waiting_for is WaitingFor.QUESTION for it in change.open_calls())
+            if is_asking and not is_written:  # an event must not pass for a person's answer
+                calls.add_message(change, content, InputMode.QUEUE)
+            else:
+                await _take_written(change, given)
+            change.session.add_all(receipts)
+        return Outcome(Effect.CONTINUED, change.job.public_id)
+
+    return await questions.give_input(context.jobs.schemas, Input(content, InputMode.QUEUE), give)
+
+
+async def _take_written(change: JobChange, given: Input) -> None:
+    """A chat shows no HTTP error, so a misfit is explained there, and its text is kept."""
+    try:
+        await change.kind.take_input(change, given)
+    except questions.AnswerDoesNotFit as misfit:
+        calls.add_message(change, given.content, InputMode.QUEUE)
+        calls.add_notice(change, f"The question is still open. {misfit}")
 
 
 async def _is_repeat(session: AsyncSession, channel: Channel, receipts: list[Receipt]) -> bool:

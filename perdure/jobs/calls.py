@@ -84,6 +84,9 @@ def finish(change: JobChange, call: Call, result: ToolResult) -> None:
     if call.spec.requested:
         text = result.text or result.error or dump_json(result.output)
         call.excerpt = _note_on_input(call) + cut_middle(text, MAX_EXCERPT_CHARS)
+        if result.file_sizes != call.spec.requested.file_sizes:
+            requested = call.spec.requested.model_copy(update={"file_sizes": result.file_sizes})
+            call.spec = call.spec.but(requested=requested)
     _end(change, call, CallStatus.COMPLETED if result.error is None else CallStatus.FAILED)
 
 

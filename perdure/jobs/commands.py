@@ -22,9 +22,13 @@ MAX_FILES_BYTES = 50 * 1024 * 1024
 FileUrls = Annotated[list[Annotated[str, Field(max_length=8_000)]], Field(max_length=MAX_FILES)]
 
 
-async def check_message(files: Files, org_id: str, text: str, file_urls: list[str]) -> JsonObject:
+async def check_message(
+    files: Files, org_id: str, text: str, file_urls: list[str], *, declines: bool = False
+) -> JsonObject:
     """Done before the job is locked, since it looks up host names."""
-    if not text.strip() and not file_urls:
+    if declines and file_urls:
+        raise InvalidInput("file_urls: A question is declined without files.")
+    if not text.strip() and not file_urls and not declines:
         raise InvalidInput("content: Give a message, or else `file_urls`.")
 
     async def known_size(url: str) -> int:

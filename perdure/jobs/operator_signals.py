@@ -11,7 +11,7 @@ from perdure.errors import InvalidInput, InvalidState, PerdureError
 from perdure.events.log import read_operator_signals
 from perdure.events.tables import EventType
 from perdure.ids import digest_of
-from perdure.jobs import calls, commands, execution, results, verdicts
+from perdure.jobs import calls, commands, execution, questions, results, verdicts
 from perdure.jobs.approvals import ChangedInput, check_new_input
 from perdure.jobs.change import JobChange
 from perdure.jobs.commands import FileUrls
@@ -36,6 +36,7 @@ class _Body(StrictModel, ClientResult):
     content: str = ""
     file_urls: FileUrls = Field(default_factory=list)
     mode: InputMode = InputMode.REPLACE
+    decline: bool = False
     reason: str | None = None
 
 
@@ -61,13 +62,12 @@ async def apply_operator_signal(store: JobStore, drafter: Drafter, sent: Operato
 
 async def _apply(store: JobStore, drafter: Drafter, sent: OperatorSignal) -> JobView:
     ref, body = JobRef(sent.job_id), _parse(sent)
-    call_id, content = body.call_id or None, {}
+    call_id = body.call_id or None
     new_input = body.input if isinstance(body, _Approval) else None
     checked = None
     if sent.signal is Signal.INPUT:
-        org_id = (await read_job(store.database, ref)).org_id
-        content = await commands.check_message(drafter.files, org_id, body.content, body.file_urls)
-    elif sent.signal is Signal.TOOL_RESULT:
+        return await _give_input(store, drafter, sent, body)
+    if sent.signal is Signal.TOOL_RESULT:
         checked = await results.check_reported(store, sent.job_id, body)
     elif new_input is not None:
         call_id = await check_new_input(drafter.tools, ref, call_id, new_input)
@@ -75,8 +75,6 @@ async def _apply(store: JobStore, drafter: Drafter, sent: OperatorSignal) -> Job
         if not await _is_repeat(change.session, sent):
             _record(change, sent, None)
             match sent.signal:
-                case Signal.INPUT:
-                    await change.kind.take_input(change, Input(content, body.mode, call_id))
                 case Signal.APPROVE if change.job.open_hold and not call_id:
                     await verdicts.approve(change, OPERATOR, body.reason, verdicts.Raise(), None)
                 case Signal.REJECT if change.job.open_hold and not call_id:
@@ -98,6 +96,25 @@ async def _apply(store: JobStore, drafter: Drafter, sent: OperatorSignal) -> Job
                 case Signal.STOP:
                     await commands.stop(change)
     return view_of(change)
+
+
+async def _give_input(
+    store: JobStore, drafter: Drafter, sent: OperatorSignal, body: _Body
+) -> JobView:
+    async def give(given: Input) -> JobView:
+        async with store.change(ref, call_id=given.call_id) as change:
+            if not await _is_repeat(change.session, sent):
+                _record(change, sent, None)
+                await change.kind.take_input(change, given)
+        return view_of(change)
+
+    ref = JobRef(sent.job_id)
+    org_id = (await read_job(store.database, ref)).org_id
+    content = await commands.check_message(
+        drafter.files, org_id, body.content, body.file_urls, declines=body.decline
+    )
+    given = Input(content, body.mode, body.call_id or None, declines=body.decline)
+    return await questions.give_input(store.schemas, given, give)
 
 
 async def _is_repeat(session: AsyncSession, sent: OperatorSignal) -> bool:

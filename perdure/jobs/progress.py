@@ -67,13 +67,14 @@ def derive_state(change: JobChange) -> None:
     job.due_at = min(filter(None, deadlines), default=None)
     statuses = {call.status for call in in_play}
     waits = {call.waiting_for for call in in_play}
+    has_timer = any(call.due_at and call.waiting_for not in FOR_A_PERSON for call in in_play)
     if CallStatus.RUNNING in statuses or change.awaits_check or waits - {None, *FOR_A_PERSON}:
         change.set_state(JobState.RUNNING)
     elif hold:
         change.set_state(JobState.BLOCKED, hold.cause.waiting_for)
     elif CallStatus.READY in statuses or any(call.is_in_line for call in in_play):
         change.set_state(JobState.RUNNING if job.state is JobState.RUNNING else JobState.READY)
-    elif job.due_at is not None or (job.is_awaiting and in_play):
+    elif has_timer or (job.is_awaiting and in_play):
         change.set_state(JobState.SCHEDULED)
     elif in_play:
         approval = WaitingFor.APPROVAL in waits

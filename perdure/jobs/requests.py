@@ -6,7 +6,7 @@ from datetime import datetime
 from perdure.accounts.callers import Caller
 from perdure.accounts.rights import Role, Scope
 from perdure.documents import JsonObject
-from perdure.jobs import authority, calls, commands, decisions, holds, verdicts
+from perdure.jobs import authority, calls, commands, decisions, holds, questions, verdicts
 from perdure.jobs.approvals import check_new_input
 from perdure.jobs.change import JobChange
 from perdure.jobs.decisions import Decider
@@ -37,12 +37,21 @@ class JobRequests:
         mode: InputMode,
         call_id: str | None = None,
         agent_id: str | None = None,
+        *,
+        decline: bool = False,
     ) -> None:
         org_id = (await read_job(self._store.database, self._job)).org_id if file_urls else ""
-        content = await commands.check_message(self._drafter.files, org_id, text, file_urls)
-        async with self._change(Signal.INPUT, call_id) as change:
-            await change.kind.take_input(change, Input(content, mode, call_id, agent_id))
-            authority.limit_to(change, self._caller)
+        content = await commands.check_message(
+            self._drafter.files, org_id, text, file_urls, declines=decline
+        )
+
+        async def give(given: Input) -> None:
+            async with self._change(Signal.INPUT, call_id) as change:
+                await change.kind.take_input(change, given)
+                authority.limit_to(change, self._caller)
+
+        given = Input(content, mode, call_id, agent_id, decline)
+        await questions.give_input(self._store.schemas, given, give)
 
     async def stop(self) -> tuple[Job, int | None]:
         """The job, and the number of calls cancelled; None if it had already ended."""

@@ -60,6 +60,19 @@ class ModelRequestSpec(_Frozen):
     """Among that generation's tool calls."""
     first_result: str | None = None
     """Set once the call is retried: what the transcript has already told the model."""
+    file_sizes: tuple[int, ...] = ()
+    """Of the images and PDFs in the call's output, so that a transcript need not load them."""
+
+
+class ElicitationSpec(_Frozen):
+    """Which MCP call a question was asked for."""
+
+    call_id: str
+    attempt: int
+    key: str | None = None
+    """The server's name for it. None if the server holds the call open until it is answered."""
+    request_state: str | None = None
+    """The server's own note, which goes back to it with the answers."""
 
 
 class Reservation(_Frozen):
@@ -91,6 +104,7 @@ class CallSpec(_Frozen):
 
     generation: GenerationSpec | None = None
     requested: ModelRequestSpec | None = None
+    elicitation: ElicitationSpec | None = None
     message_mode: InputMode | None = None
     """Set on a `prompt_user` call that is a user's message, and not a question to the user."""
     agent: Agent | None = None

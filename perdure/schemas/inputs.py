@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from jsonschema import Draft202012Validator, SchemaError, ValidationError
 from jsonschema.validators import validator_for
 
-from perdure.documents import JsonObject
+from perdure.documents import JsonObject, dump_json
 from perdure.schemas.bounded import TooSlow, clearest_error
+from perdure.schemas.checker import MAX_SCHEMA_BYTES
 from perdure.wording import dotted, quote, shorten
 
 _ON_THE_LOOP_SECONDS = 0.005
@@ -65,6 +66,16 @@ async def find_problem_async(
         seconds = min(_ON_THE_LOOP_SECONDS, allowance.seconds)
         return _find(schema, value, _no_excuse, allowance, seconds)
     return await asyncio.to_thread(find_problem, schema, value, allowance=allowance)
+
+
+async def find_schema_problem(schema: JsonObject, name: str) -> str | None:
+    """Why the input's field `name` is no JSON Schema. Only the metaschema is applied to it."""
+    if len(dump_json(schema).encode()) > MAX_SCHEMA_BYTES:
+        return f"input.{name}: As JSON this is larger than {MAX_SCHEMA_BYTES:,} bytes."
+    is_draft_named = isinstance(schema.get("$schema"), str)
+    draft = validator_for(schema if is_draft_named else {}, Draft202012Validator)
+    problem = await find_problem_async(draft.META_SCHEMA, schema)
+    return problem and f"input.{name}{problem.removeprefix('input')}"
 
 
 def _find(

@@ -74,6 +74,8 @@ class ToolResult:
     """What a model should read, where that is not the output as JSON."""
     outcome_unknown: bool = False
     """It was cut off, and may have taken effect."""
+    file_sizes: tuple[int, ...] = ()
+    """Of the images and PDFs in the output that a model should be shown."""
 
 
 class CallingJob(Protocol):

@@ -32,6 +32,38 @@ def test_questions_arrive_are_counted_and_keep_a_half_typed_answer(page, ada):
     assert second.settled().steps["ask"]["output"]["content"] == "Large"
 
 
+def test_a_question_with_a_schema_is_a_form_and_can_be_declined(page, ada):
+    odd = 'a."<b>'
+    fields = {
+        odd: {"type": "string", "title": "Postcode", "description": "Five digits"},
+        "boxes": {"type": "integer", "default": 2, "maximum": 5},
+        "rush": {"type": "boolean"},
+        "size": {"oneOf": [{"const": "s", "title": "Small"}, {"const": odd, "title": "Large"}]},
+        "extras": {"type": "array", "items": {"enum": ["bow", "card"]}},
+        "more": {"type": "object"},
+    }
+    schema = {"properties": fields, "required": [odd, "rush"]}
+    ask = step("ask", "prompt_user", content="Order?", result_schema=schema, timeout_seconds=7200)
+    answered, declined = ada.plan(ask), ada.plan(ask)
+    page.goto("/inbox")
+    press(page.locator(f"#{declined.id}"), "Decline")
+    expect(page.locator(".count")).to_have_text("1")
+    page.get_by_label("Postcode").fill("02134")
+    page.get_by_label("boxes").fill("9")
+    page.get_by_label("rush").select_option(label="No")
+    page.get_by_label("size").select_option(label="Large")
+    page.get_by_label("card").check()
+    press(page, "Answer")
+    expect(page.locator(".ask").get_by_role("alert")).to_contain_text("9 is greater than")
+    page.get_by_label("boxes").fill("3")
+    press(page, "Answer")
+    expect_empty(page)
+
+    result = answered.settled().steps["ask"]["output"]["result"]
+    assert result == {odd: "02134", "boxes": 3, "rush": False, "size": odd, "extras": ["card"]}
+    assert declined.settled().steps["ask"]["error"] == "Declined by the user."
+
+
 def test_reject_ends_the_turn_and_revise_tells_the_model_what_to_change(page, ada, provider, probe):
     tool = probe()
     scripts = [provider.script(Say(UseTool("guarded", tool.input)), Say("Then not.")) for _ in "ab"]

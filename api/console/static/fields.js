@@ -2,12 +2,17 @@
 //
 // A field's name may have dots. `data-as` makes it a `number`, `json` or a `list`, and
 // `data-name-from` names another field whose value is the last part of its name.
+//
+// Fields with `data-json-part` are sent together, as one string of JSON under their common name.
+// The attribute is the property that a field fills, as JSON, or `null` for the whole value.
 
 import { request } from "./api.js";
 
 export async function collect(form, body) {
+  const parts = [...form.querySelectorAll("[data-json-part]")];
+  if (parts.length) body[parts[0].name] = JSON.stringify(await assemble(parts));
   for (const field of form.elements) {
-    if (!field.name || field.disabled) continue;
+    if (!field.name || field.disabled || parts.includes(field)) continue;
     const value = await read(field);
     if (value === undefined) continue;
     const path = field.name.split(".");
@@ -17,6 +22,16 @@ export async function collect(form, body) {
     parent[name] = field.dataset.as === "list" ? [...(parent[name] ?? []), value] : value;
   }
   return body;
+}
+
+async function assemble(parts) {
+  const values = new Map();
+  for (const field of parts) {
+    const [key, value] = [JSON.parse(field.dataset.jsonPart), await read(field)];
+    if (value === undefined) continue;
+    values.set(key, field.type === "checkbox" ? [...(values.get(key) ?? []), value] : value);
+  }
+  return values.has(null) ? values.get(null) : Object.fromEntries(values);
 }
 
 async function read(field) {

@@ -2,6 +2,7 @@
 //
 //   data-api="POST /v1/jobs"    the request
 //   data-body='{"a": 1}'        JSON that the fields are added to
+//   data-bare                   sends that JSON without the fields
 //   data-confirm="Sure?"        a question to ask first
 //   data-needs="reason"         a field that this button requires
 //   data-then="/jobs/{jobId}"   where to go next, filled in from the reply; or `reload`
@@ -39,7 +40,8 @@ async function submit(form, how) {
   form.ariaBusy = "true";
   try {
     const [method, url] = how.api.split(" ");
-    const body = await collect(form, JSON.parse(how.body ?? "{}"));
+    const fixed = JSON.parse(how.body ?? "{}");
+    const body = "bare" in how ? fixed : await collect(form, fixed);
     const text = await (await request(url, { method, body: JSON.stringify(body) })).text();
     const reply = text ? JSON.parse(text) : {};
     // It stays busy until the next page comes, so that a second click starts no second job.

@@ -4,12 +4,17 @@ import re
 import sys
 import termios
 from dataclasses import dataclass
+from typing import Any
 
 from perdure.cli.replies import Call, Hold
-from perdure.cli.terminal import phrases
+from perdure.cli.terminal import forms, phrases
 from perdure.cli.terminal.display import Display
 from perdure.cli.terminal.printable import exact_json
+from perdure.documents import dump_json
+from perdure.errors import InvalidInput
+from perdure.schemas.forms import FormField, form_fields
 
+_DECLINE = "/decline"
 _YES = re.compile("y|yes", re.IGNORECASE)
 _NO = re.compile(r"no?(?:[\s,:.]+(?P<reason>.*))?", re.IGNORECASE | re.DOTALL)
 
@@ -18,6 +23,12 @@ _NO = re.compile(r"no?(?:[\s,:.]+(?P<reason>.*))?", re.IGNORECASE | re.DOTALL)
 class Verdict:
     approved: bool
     reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Answer:
+    content: str
+    declines: bool = False
 
 
 def ask_for_approval(display: Display, call: Call) -> Verdict | None:
@@ -37,20 +48,52 @@ def ask_about_hold(display: Display, hold: Hold, *, is_about_spending: bool) -> 
     return _read_verdict(display, f"{offer} [y/n] ")
 
 
-def ask_question(display: Display, call: Call) -> str | None:
+def ask_question(display: Display, call: Call) -> Answer | None:
+    """A typed answer is asked for field by field at a terminal. Piped, it is a line of JSON."""
     display.clear()
     display.note(f"? {call.input['content']}", "urgent")
-    return read_line("Answer: ")
+    schema = call.input.get("result_schema")
+    if schema is not None and is_interactive():
+        display.note(f"Type {_DECLINE} to refuse.", "quiet")
+        return _fill_in(display, form_fields(schema))
+    if schema is not None:
+        display.note(f"The answer must be JSON that fits {dump_json(schema)}", "quiet")
+    line = read_line("Answer: ")
+    return None if line is None else _as_refusal(line) or Answer(line)
+
+
+def _fill_in(display: Display, fields: list[FormField]) -> Answer | None:
+    values: dict[str | None, Any] = {}
+    for field in fields:
+        display.note(field.label, "plain", forms.describe(field))
+        while field.name not in values:
+            may_be_blank = field.default is not None or not field.is_required
+            if (line := read_line("> ", may_be_blank=may_be_blank)) is None:
+                return None
+            if refusal := _as_refusal(line):
+                return refusal
+            if not line and field.default is None:
+                break
+            try:
+                values[field.name] = forms.read_value(field, line) if line else field.default
+            except InvalidInput as error:
+                display.note(str(error), "urgent")
+    return Answer(dump_json(values.get(None, values)))
+
+
+def _as_refusal(line: str) -> Answer | None:
+    word, _, reason = line.partition(" ")
+    return Answer(reason.strip(), declines=True) if word == _DECLINE else None
 
 
 def is_interactive() -> bool:
     return sys.stdin is not None and sys.stdin.isatty()
 
 
-def read_line(prompt: str) -> str | None:
-    """The next line that is not blank, or None at the end of the input."""
+def read_line(prompt: str, *, may_be_blank: bool = False) -> str | None:
+    """The next line, by default one that is not blank, or None at the end of the input."""
     try:
-        while not (line := _read(prompt).strip().lstrip("\ufeff")):
+        while not (line := _read(prompt).strip().lstrip("\ufeff")) and not may_be_blank:
             pass
     except (EOFError, KeyboardInterrupt) as ending:
         if is_interactive():

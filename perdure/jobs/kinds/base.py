@@ -21,12 +21,25 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
+class CheckedAnswer:
+    """What a question's schema made of an answer."""
+
+    call_id: str
+    value: Any = None
+    problem: str | None = None
+
+
+@dataclass(frozen=True)
 class Input:
     content: JsonObject
     mode: InputMode
     call_id: str | None = None
     """The question that it answers. Default: the oldest that is open, if there is one."""
     agent_id: str | None = None
+    declines: bool = False
+    """It refuses the question, and its content is the reason."""
+    checked: CheckedAnswer | None = None
+    """Set by `questions.give_input`."""
 
 
 class Kind(ABC):

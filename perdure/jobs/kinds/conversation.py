@@ -7,10 +7,10 @@ from sqlalchemy.ext.asyncio import AsyncSession
 from sqlmodel import col
 
 from perdure.agents import Agent, Agents
-from perdure.jobs import calls, conversations, forks, results
+from perdure.jobs import calls, conversations, forks, questions, results
 from perdure.jobs.change import JobChange
 from perdure.jobs.kinds.base import Input
-from perdure.jobs.kinds.orchestrated import Orchestrated, answer_question, refuse_if_continued
+from perdure.jobs.kinds.orchestrated import Orchestrated, refuse_if_continued
 from perdure.jobs.specs import InputMode
 from perdure.jobs.tables import Call, Job
 from perdure.scenes.agents import remember_agent, with_scene_agents
@@ -26,7 +26,7 @@ class Conversation(Orchestrated):
     async def take_input(self, change: JobChange, given: Input) -> None:
         refuse_if_continued(change)
         agent = await self._choose_agent(change, given.agent_id) if given.agent_id else None
-        if answer_question(change, given):
+        if questions.answer(change, given):
             change.job.turns = 0
             if agent:
                 conversations.hand_over(change.job, agent)

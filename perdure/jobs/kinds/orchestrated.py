@@ -6,10 +6,9 @@ from perdure.errors import InvalidState
 from perdure.jobs import calls, decisions, links, progress
 from perdure.jobs.change import JobChange
 from perdure.jobs.errors import JobContinued
-from perdure.jobs.kinds.base import Input, Kind
-from perdure.jobs.states import CallStatus, WaitingFor
+from perdure.jobs.kinds.base import Kind
+from perdure.jobs.states import CallStatus
 from perdure.jobs.tables import Call
-from perdure.tools.definitions import ToolResult
 
 
 class Orchestrated(Kind):
@@ -48,18 +47,6 @@ class Orchestrated(Kind):
         await self.retry_call(change, call)
         decisions.renew_approvals(change)
         await links.check_dependencies(change)
-
-
-def answer_question(change: JobChange, given: Input) -> bool:
-    """Whether there was a question for the input to answer, which it does whatever its mode."""
-    questions = [call for call in change.open_calls() if call.waiting_for is WaitingFor.QUESTION]
-    if given.call_id is not None:
-        questions = [change.call(given.call_id)]
-        calls.require_waiting(questions[0], WaitingFor.QUESTION, "an answer")
-    if questions:
-        text = given.content["content"] or "The user answered with files."
-        calls.finish(change, questions[0], ToolResult(output=given.content, text=text))
-    return bool(questions)
 
 
 def refuse_if_continued(change: JobChange) -> None:

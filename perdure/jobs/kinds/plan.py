@@ -7,10 +7,10 @@ from sqlalchemy.ext.asyncio import AsyncSession
 from sqlmodel import col
 
 from perdure.errors import InvalidInput
-from perdure.jobs import calls, forks, plans, results
+from perdure.jobs import calls, forks, plans, questions, results
 from perdure.jobs.change import JobChange
 from perdure.jobs.kinds.base import Input
-from perdure.jobs.kinds.orchestrated import Orchestrated, answer_question
+from perdure.jobs.kinds.orchestrated import Orchestrated
 from perdure.jobs.states import CallStatus
 from perdure.jobs.store import JobStore
 from perdure.jobs.tables import Call, Job
@@ -28,7 +28,7 @@ class Plan(Orchestrated):
         """Input that answers no question retries the plan."""
         if given.agent_id:
             raise InvalidInput("agent_id: Only a conversation has an agent to change.")
-        if not answer_question(change, given):
+        if not questions.answer(change, given):
             await self.retry(change, None)
             change.move(calls.add_message(change, given.content, given.mode), CallStatus.COMPLETED)
 

@@ -146,6 +146,26 @@ def test_each_answer_goes_to_the_question_that_it_was_typed_for(server, plan, pr
     assert [steps[name]["output"]["content"] for name in ("early", "late")] == ["Large", "Blue"]
 
 
+def test_a_terminal_asks_for_a_typed_answer_field_by_field(server, plan):
+    fields = {"rush": {"type": "boolean"}, "boxes": {"type": "integer", "default": 2}, "note": {}}
+    path = plan(
+        step("order", "prompt_user", content="Order?", result_schema={"properties": fields}),
+        step("more", "prompt_user", ["order"], content="More?"),
+    )
+    with Command(server.folder, "run", path, terminal=True) as run:
+        for shown, typed in [("Yes, No", "maybe"), ("Choose from", "y"), ("default: 2", "")]:
+            run.shows(shown)
+            run.type(f"{typed}\n")
+        run.type("\n")
+        run.shows("Answer: ")
+        run.type("/decline Enough.\n")
+        run.wait()
+
+    steps = server.api.job(server.api.get("/api/jobs").json()["jobs"][0]["id"]).get().steps
+    assert steps["order"]["output"]["result"] == {"rush": True, "boxes": 2}
+    assert steps["more"]["error"] == "Declined by the user: Enough."
+
+
 def test_a_terminal_shows_text_as_it_streams_and_only_as_text(server, provider):
     gate = Gate()
     script = provider.script(Say(HOSTILE, gate, " The end."))

@@ -107,6 +107,20 @@ def test_questions_approvals_and_failures_are_told(room, conversation, script, p
     ]
 
 
+def test_an_answer_that_does_not_fit_is_explained_and_kept(room, conversation, script):
+    question = {"content": "How many?", "result_schema": {"type": "integer"}}
+    script.add(Say(UseTool("prompt_user", question)), Say("Three it is."), Say("Noted."))
+
+    ts = room.say("Go.")
+    room.answers(1)
+    room.say("A few.", thread_ts=ts)
+    assert "still open. The answer is not valid JSON" in room.answers(2)[1][1]
+    room.say("3", thread_ts=ts)
+
+    assert room.answers(4)[2:] == [(ts, "Three it is."), (ts, "Noted.")]
+    assert script.requests[-1].user_texts[-1] == "A few."
+
+
 def test_a_channel_follows_its_conversation_into_a_child(room, scene, conversation, script):
     script.add(Say(script.message("A summary.")), Say("Still here."))
     child = scene.api.job(
