@@ -132,10 +132,12 @@ class CallRunner:
             with self._text_writer.open(claim.call) as stream:
                 outcome = await watched(claim, self._work_while_held(claim, stream, woken))
                 # Still open, so that the last of the text need not wait behind other results.
-                return await self._settle(claim, outcome, stream.text)
+                return await self._settle(claim, outcome, stream)
 
-    async def _settle(self, claim: Claim, outcome: Outcome, streamed: str) -> JobView:
-        settle = partial(execution.settle, self._store, claim, streamed=streamed)
+    async def _settle(self, claim: Claim, outcome: Outcome, stream: TextStream) -> JobView:
+        settle = partial(
+            execution.settle, self._store, claim, streamed=stream.text, reasoning=stream.reasoning
+        )
         try:
             return await outlast_outage(partial(settle, outcome))
         except JobNotFound:

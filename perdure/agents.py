@@ -3,9 +3,10 @@
 import copy
 from collections.abc import Iterable, Mapping
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from perdure.config import AgentConfig, Config
+from perdure.documents import JsonObject
 from perdure.errors import InvalidInput
 from perdure.wording import quote, suggest
 
@@ -49,10 +50,23 @@ class Agent(BaseModel):
     max_output_tokens: int | None
     continue_at_tokens: int | None
     title_model: str | None
+    settings: JsonObject = Field(default_factory=dict)
+    endpoints: dict[str, str] = Field(default_factory=dict)
+    """By model, the agent in perdure.toml whose address, key and extras it is called with.
+
+    Those may be secrets, so only the worker looks them up, and no job stores them.
+    """
 
     @classmethod
     def of(cls, agent_id: str, config: AgentConfig) -> "Agent":
-        return cls(id=agent_id, **config.model_dump())
+        endpoints = {}
+        if config.has_own_account or config.settings.extras:
+            # They are one provider's, and must not go to a fallback at another.
+            models = filter(None, [config.model, *config.fallback, config.title_model])
+            provider = provider_of(config.model)
+            endpoints = {model: agent_id for model in models if provider_of(model) == provider}
+        same = config.model_dump(exclude={"base_url", "api_key", "settings"})
+        return cls(id=agent_id, settings=config.settings.as_json(), endpoints=endpoints, **same)
 
     @property
     def models(self) -> list[str]:
@@ -84,10 +98,12 @@ class Agents:
         }
         self._known = built_in | configured
         self.offered = list((configured | with_keys).values())
+        self._with_accounts = {name for name, it in config.agents.items() if it.has_own_account}
         self.missing_keys = {
             name: keys[0]
             for name, agent in configured.items()
-            if (keys := PROVIDER_KEYS.get(provider_of(agent.model)))
+            if name not in self._with_accounts
+            and (keys := PROVIDER_KEYS.get(provider_of(agent.model)))
             and not any(environment.get(key) for key in keys)
         }
         """The variable that each of the operator's agents lacks, if it lacks one."""
@@ -104,8 +120,13 @@ class Agents:
 
     @property
     def providers(self) -> set[str]:
-        """Those that the offered agents use. OpenAI's key serves its chat completions too."""
-        used = {provider_of(model) for agent in self.offered for model in agent.models}
+        """Those whose variables the offered agents use. OpenAI's serve its chat completions too."""
+        used = {
+            provider_of(model)
+            for agent in self.offered
+            for model in agent.models
+            if agent.endpoints.get(model) not in self._with_accounts
+        }
         return used | {"openai-chat"} if "openai" in used else used
 
     def including(self, more: Iterable[Agent]) -> "Agents":

@@ -13,15 +13,24 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, mo
 
 from perdure.documents import JsonObject, clean_text, read_text
 from perdure.errors import InvalidInput
+from perdure.model_settings import ModelSettings
 from perdure.names import QueueName
 from perdure.quantities import Money
 from perdure.schemas.inputs import check_schema
 from perdure.strict import StrictModel
+from perdure.url_guard import check_headers
 from perdure.wording import describe_problems, quote
 
 DEFAULT_PATH = Path("perdure.toml")
 
 _MAIN_PROVIDERS = ("anthropic", "google", "ollama", "openai", "openai-chat", "vllm")
+# The fields of a request that say what is asked, or what it can cost.
+_NOT_EXTRA = {
+    *("model", "models", "messages", "input", "tools", "stream", "stream_options"),
+    *("max_tokens", "max_completion_tokens", "max_output_tokens", "n_predict", "num_predict"),
+    *("n", "n_cmpl", "best_of", "service_tier", "speed", "inference_geo", "cache_control"),
+    *("prompt_cache_options", "web_search_options", "plugins"),
+}
 
 
 def _check_model_name(name: str) -> str:
@@ -64,6 +73,35 @@ def _expand_variables(text: str) -> str:
     return re.sub(r"\$\{(\w+)\}", look_up, text)
 
 
+def _check_extra_body(body: JsonObject) -> JsonObject:
+    for key in sorted(body.keys() & _NOT_EXTRA):
+        raise ValueError(
+            f"{quote(key)} would change what is asked or what it costs, unseen by any cap. "
+            "Leave it out."
+        )
+    return body
+
+
+def _check_extra_headers(headers: dict[str, str]) -> dict[str, str]:
+    try:
+        check_headers(headers)
+    except InvalidInput as error:
+        raise ValueError(str(error)) from None
+    return headers
+
+
+def _check_base_url(url: str) -> str:
+    if not re.fullmatch(r"https?://[^\s/?#]+(/[^\s?#]*)?", url):
+        raise ValueError("Write it like 'http://localhost:8080/v1', with no query.")
+    return url
+
+
+def _check_key(key: str) -> str:
+    if not re.fullmatch(r"[!-~]+", key := key.strip()):
+        raise ValueError("A key cannot be empty, or hold a space or a character that is not ASCII.")
+    return key
+
+
 ModelName = Annotated[str, AfterValidator(_check_model_name)]
 Expanded = Annotated[str, AfterValidator(_expand_variables)]
 Text = Annotated[str, AfterValidator(clean_text)]
@@ -73,8 +111,28 @@ ServerApproval = bool | Literal["unless_read_only"]
 Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_refuse_boolean)]
 
 
+class OperatorSettings(ModelSettings):
+    extra_body: (
+        Annotated[JsonObject, AfterValidator(_check_json), AfterValidator(_check_extra_body)] | None
+    ) = Field(default=None, repr=False)
+    extra_headers: Annotated[dict[str, Expanded], AfterValidator(_check_extra_headers)] | None = (
+        Field(default=None, repr=False)
+    )
+
+    @property
+    def extras(self) -> JsonObject:
+        return self.model_dump(include={"extra_body", "extra_headers"}, exclude_none=True)
+
+
 class AgentConfig(StrictModel):
     model: ModelName
+    base_url: Annotated[Expanded, AfterValidator(_check_base_url)] | None = Field(
+        default=None, repr=False
+    )
+    api_key: Annotated[Expanded, AfterValidator(_check_key)] | None = Field(
+        default=None, repr=False
+    )
+    settings: OperatorSettings = Field(default_factory=OperatorSettings)
     fallback: list[ModelName] = Field(default_factory=list)
     instructions: Text | None = None
     tools: list[str] = Field(default=["*"])
@@ -86,6 +144,11 @@ class AgentConfig(StrictModel):
     continue_at_tokens: Count | None = Field(default=None, ge=1)
     """Context size at which a child job takes over. Unset: 80% of the model's window."""
     title_model: ModelName | None = None
+
+    @property
+    def has_own_account(self) -> bool:
+        """If so, it uses none of its provider's variables."""
+        return bool(self.base_url or self.api_key)
 
 
 class McpServerConfig(StrictModel):

@@ -42,6 +42,12 @@ class HoldReply(Reply):
     timeout_action: TimeoutAction
 
 
+class DeclaredToolReply(Reply):
+    name: str
+    description: str
+    input_schema: JsonObject
+
+
 class JobFields(Reply):
     id: JobId
     title: str
@@ -53,6 +59,12 @@ class JobFields(Reply):
     """Why the status is `waiting`. `input`: the job has ended, and can be taken up again."""
     error: str | None
     agent_id: str
+    instructions: str | None
+    """The job's own, which are added to its agent's."""
+    settings: JsonObject | None
+    """The job's own model settings, under Pydantic AI's names."""
+    tools: list[DeclaredToolReply] | None
+    """Those that the job declared for its client."""
     asset_ids: list[str]
     scene_id: str | None
     user_id: str
@@ -120,6 +132,8 @@ class CallReply(Reply):
     output: JsonObject | None
     partial: str | None
     """The text streamed so far. It only ever grows."""
+    reasoning: str | None
+    """A model's reasoning so far, as its provider shows it. It only ever grows."""
     error: str | None
     outcome_unknown: bool
     """The call was cut off and may have taken effect. Only a retry of this call runs it again."""
@@ -146,7 +160,8 @@ class CallReply(Reply):
     def of(cls, call: ShownCall) -> Self:
         record = call.record
         worded: dict[str, Any] = {"execution_target": record.target, "mode": record.message_mode}
-        return cls.model_validate({**vars(record), **worded, "partial": call.partial})
+        streamed = {"partial": call.partial, "reasoning": call.reasoning}
+        return cls.model_validate(vars(record) | worded | streamed)
 
 
 class MessageReply(Reply):

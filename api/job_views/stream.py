@@ -69,8 +69,10 @@ def _describe(step: Progress, wording: type[CallReply], deltas: bool) -> dict[st
         case Snapshot():
             return {"type": "sync", "calls": [wording.of(call) for call in step.calls]}
         case CallChanged() if deltas:
-            call = wording.of(step.call).model_dump(exclude={"partial"}, by_alias=True)
-            return {"type": "update", "calls": [call | {spell("partial_delta"): step.new_text}]}
+            call = wording.of(step.call).model_dump(exclude={"partial", "reasoning"}, by_alias=True)
+            call[spell("partial_delta")] = step.new_text
+            call[spell("reasoning_delta")] = step.new_reasoning
+            return {"type": "update", "calls": [call]}
         case CallChanged():
             return {"type": "update", "calls": [wording.of(step.call)]}
         case AtRest(job=job):

@@ -33,7 +33,12 @@ class PlatformSchedule(ScheduleReply, Camel):
     pass
 
 
+class PlatformDeclaredTool(replies.DeclaredToolReply, Camel):
+    pass
+
+
 class PlatformJob(replies.JobFields, Camel):
+    tools: list[PlatformDeclaredTool] | None  # type: ignore[assignment]
     schedule: PlatformSchedule | None
     max_turns: Annotated[int | None, Field(exclude=True)]
     max_cost_usd: Annotated[Dollars | None, Field(exclude=True)]

@@ -27,6 +27,7 @@ _OTHER_MODULES = (
     ),
     *(
         "jobs.links",
+        "jobs.sent",
         "memos",
         "orchestration.outbox",
         "quality.scores",

@@ -62,7 +62,11 @@ async def read_events_of_type(
 
 
 async def read_texts(
-    session: AsyncSession, job_id: str, call_ids: Collection[str], before: int
+    session: AsyncSession,
+    job_id: str,
+    call_ids: Collection[str],
+    before: int,
+    kind: EventType = EventType.TEXT,
 ) -> dict[str, str]:
     """What each call had streamed before that event."""
     if not call_ids:
@@ -71,7 +75,7 @@ async def read_texts(
     texts = select(col(EventRow.call_id), func.string_agg(EventRow.text, in_order)).where(
         col(EventRow.job_id) == job_id,
         col(EventRow.call_id) == any_of(call_ids),
-        col(EventRow.type) == EventType.TEXT,
+        col(EventRow.type) == kind,
         col(EventRow.seq) < before,
     )
     rows = await session.execute(texts.group_by(col(EventRow.call_id)))

@@ -25,6 +25,8 @@ class EventType(StrEnum):
     """A call has changed. The data is all of it, as a `CallRecord`."""
     TEXT = "text"
     """A call's streamed text has grown by `text`."""
+    REASONING = "reasoning"
+    """A model call's reasoning has grown by `text`."""
     STATE = "state"
     TITLE = "title"
     SETTINGS = "settings"
@@ -42,6 +44,10 @@ class EventType(StrEnum):
     RUN = "run"
     """A template has started a child, or skipped one."""
     OPERATOR_SIGNAL = "operator_signal"
+
+
+CALL_EVENTS = (EventType.CALL, EventType.TEXT, EventType.REASONING)
+"""Those that change what a client sees of a call."""
 
 
 class EventRow(SQLModel, table=True):

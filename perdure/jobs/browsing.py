@@ -14,9 +14,8 @@ from sqlmodel.sql.expression import SelectOfScalar
 from perdure.accounts.callers import Caller
 from perdure.database.columns import any_of
 from perdure.database.connection import Database
-from perdure.events.log import read_texts
 from perdure.jobs.lookup import JobRef, find_job, visible_to
-from perdure.jobs.reading import ShownCall
+from perdure.jobs.reading import ShownCall, with_streams
 from perdure.jobs.records import CallRecord
 from perdure.jobs.states import FOR_A_PERSON, CallStatus, JobKind, JobState
 from perdure.jobs.tables import Call, Job
@@ -170,8 +169,7 @@ async def _read_calls(session: AsyncSession, job: Job, positions: range) -> list
     within = col(Call.position).between(positions.start, positions.stop - 1)
     calls = list(await session.scalars(_calls_of(job).where(within)))
     streamed = [it.id for it in calls if it.streamed_chars and it.status != CallStatus.COMPLETED]
-    texts = await read_texts(session, job.id, streamed, before=job.last_seq + 1)
-    return [ShownCall(CallRecord.of(call), texts.get(call.id)) for call in calls]
+    return await with_streams(session, job, [CallRecord.of(call) for call in calls], streamed)
 
 
 async def _read_steps(session: AsyncSession, job: Job) -> list[Step]:

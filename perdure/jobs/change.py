@@ -183,6 +183,11 @@ class JobChange:
         call.streamed_chars, call.updated_at = call.streamed_chars + len(text), self.now
         self.keep(call)
 
+    def add_reasoning(self, call: Call, text: str) -> None:
+        self.note(EventType.REASONING, {"offset": call.reasoning_chars}, call_id=call.id, text=text)
+        call.reasoning_chars, call.updated_at = call.reasoning_chars + len(text), self.now
+        self.keep(call)
+
     def publish(self, content: JsonObject) -> Published:
         job, index = self.job, self.job.published
         job.published, job.has_untold = index + 1, job.webhooks is not None

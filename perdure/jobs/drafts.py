@@ -19,7 +19,7 @@ from perdure.documents import JsonObject
 from perdure.errors import InvalidInput
 from perdure.files.uploads import Files
 from perdure.ids import new_id
-from perdure.jobs import calls, plans
+from perdure.jobs import calls, model_steps, plans
 from perdure.jobs.change import JobChange
 from perdure.jobs.commands import FileUrls, check_message
 from perdure.jobs.holds import HoldRequest, hold_on_request
@@ -29,17 +29,20 @@ from perdure.jobs.specs import InputMode
 from perdure.jobs.states import CallStatus, JobKind
 from perdure.jobs.tables import Job, TitleSource
 from perdure.jobs.titles import MAX_TITLE_CHARS, short_title
+from perdure.model_settings import ModelSettings
 from perdure.quantities import Money
 from perdure.scenes.access import find_open_scene
 from perdure.scenes.agents import with_scene_agents
 from perdure.scenes.tables import Asset
 from perdure.schemas.checker import SchemaChecker
 from perdure.spending.labels import Tags
+from perdure.tools.declared import DeclaredTools, check_declared
 from perdure.tools.toolbox import ToolSources, open_toolbox
 from perdure.vault import Vault
 from perdure.wording import quote
 
 Name = Annotated[str, Field(min_length=1, max_length=200)]
+Instructions = Annotated[str, Field(max_length=100_000)]
 MaxTurns = Annotated[int, Field(ge=1, le=1_000_000)]
 
 
@@ -57,6 +60,12 @@ class Recipe(BaseModel):
     title: Annotated[str, Field(max_length=MAX_TITLE_CHARS)] | None = None
     agent_id: Name | None = None
     """One of the server's agents, or an asset. Default: the scene's last, or the server's."""
+    instructions: Instructions | None = None
+    """Added to the agent's, for every model call of the job."""
+    settings: ModelSettings | None = None
+    """Model settings. Each wins over the agent's, and a step's win over these."""
+    tools: DeclaredTools | None = None
+    """Tools of this job alone, which your client runs. The model gets them beside its agent's."""
     scene_id: Name | None = None
     """Shares the job with the scene's members. Without it, the job is yours alone."""
     asset_ids: Annotated[list[Name], Field(max_length=1_000)] | None = None
@@ -121,6 +130,7 @@ async def blank_job(drafter: Drafter, caller: Caller, recipe: Recipe) -> tuple[J
     if recipe.auto_approve:
         caller.require_scope(Scope.JOBS_APPROVE)
     await drafter.schemas.check(recipe.result_schema)
+    tools = await check_declared(drafter.schemas, drafter.tools.catalogue, recipe.tools or ())
     async with drafter.database.statement() as session:
         org_id, last_agent_id = await _place(session, caller, recipe)
         named = [
@@ -138,6 +148,9 @@ async def blank_job(drafter: Drafter, caller: Caller, recipe: Recipe) -> tuple[J
         scene_id=recipe.scene_id,
         asset_ids=list(dict.fromkeys(recipe.asset_ids or ())),
         auto_approve=recipe.auto_approve,
+        instructions=recipe.instructions or None,
+        settings=recipe.settings.as_json() if recipe.settings else None,
+        tools=tools or None,
         max_turns=recipe.max_turns,
         max_cost_usd=recipe.max_cost_usd,
         tags=recipe.tags or None,
@@ -205,6 +218,7 @@ async def _draft_plan(
     checked = await asyncio.to_thread(
         check_plan, steps, toolbox, agents, agent_id, by_model=by_model
     )
+    await model_steps.check_schemas(drafter.schemas, checked)
     if message := (recipe.message or "").strip():
         _name(job, recipe, message, TitleSource.MESSAGE)
     else:

@@ -112,8 +112,10 @@ async def report_progress(store: JobStore, held: Call, progress: JobProgress) ->
             change.report_progress(progress)
 
 
-async def settle(store: JobStore, held: Claim, outcome: Outcome, streamed: str) -> JobView:
-    """`streamed` is all the text of this attempt, some of which may be stored already."""
+async def settle(
+    store: JobStore, held: Claim, outcome: Outcome, streamed: str, reasoning: str = ""
+) -> JobView:
+    """`streamed` and `reasoning` are all of this attempt's, and may be partly stored already."""
     checked = await _check_if_result(store, held, outcome)
     async with store.change(JobRef(held.job.id), call_id=held.call.id) as change:
         call = change.calls.get(held.call.id)
@@ -128,6 +130,8 @@ async def settle(store: JobStore, held: Claim, outcome: Outcome, streamed: str) 
             has_replied = isinstance(outcome, Generation) and isinstance(outcome.outcome, Reply)
             entries.close_reservation(change, call, may_have_spent=has_replied)
             if call.status is CallStatus.RUNNING:
+                if tail := reasoning[call.reasoning_chars - held.call.reasoning_chars :]:
+                    change.add_reasoning(call, tail)
                 if tail := streamed[call.streamed_chars - held.call.streamed_chars :]:
                     change.add_text(call, tail)
                 change.checked_result = checked

@@ -3,14 +3,14 @@
 import asyncio
 from collections.abc import AsyncIterator, Iterable
 from contextlib import aclosing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 from perdure.database.connection import Database
 from perdure.errors import InvalidInput
 from perdure.events import log
 from perdure.events.log import Event
-from perdure.events.tables import EventType
+from perdure.events.tables import CALL_EVENTS, EventType
 from perdure.events.tail import tail
 from perdure.jobs.errors import JobNotFound
 from perdure.jobs.lookup import JobRef, find_job
@@ -33,6 +33,13 @@ class CallChanged:
     seq: int
     call: ShownCall
     new_text: str | None = None
+    new_reasoning: str | None = None
+
+    @classmethod
+    def by(cls, event: Event, call: ShownCall) -> "CallChanged":
+        if event.type is EventType.REASONING:
+            return cls(event.seq, call, new_reasoning=event.text)
+        return cls(event.seq, call, event.text)
 
 
 @dataclass(frozen=True)
@@ -99,10 +106,10 @@ class _Follower:
             async for events in batches:
                 for event in events:
                     cursor = event.seq
-                    if event.type in (EventType.CALL, EventType.TEXT):
+                    if event.type in CALL_EVENTS:
                         call = await self._calls.apply(event)
                         if not self._is_paced or pacer.admits(call, event.text):
-                            yield CallChanged(cursor, call, event.text)
+                            yield CallChanged.by(event, call)
                     elif _is_resting_state(event) and (job := await self._job_if_resting(cursor)):
                         yield AtRest(cursor, job)
                         return
@@ -132,13 +139,16 @@ class CallTracker:
         known = self._open.pop(call_id, None)
         if event.type is EventType.CALL:
             record = CallRecord.model_validate(event.data)
-            if known is None and record.streamed_chars:
+            if known is None and (record.streamed_chars or record.reasoning_chars):
                 known = await asyncio.shield(self._recall(event))
-            call = ShownCall(record, known.partial if known else None)
+            call = replace(known, record=record) if known else ShownCall(record)
         else:
             known = known or await asyncio.shield(self._recall(event))
             record = known.record.model_copy(update={"updated_at": event.at})
-            call = ShownCall(record, (known.partial or "") + str(event.text))
+            if event.type is EventType.REASONING:
+                call = ShownCall(record, known.partial, (known.reasoning or "") + str(event.text))
+            else:
+                call = ShownCall(record, (known.partial or "") + str(event.text), known.reasoning)
         if not call.record.status.is_finished:
             self._open[call_id] = call
         return call
@@ -149,9 +159,11 @@ class CallTracker:
         async with self._database.statement() as session:
             changed = await log.read_call_event(session, job_id, call_id, before)
             texts = await log.read_texts(session, job_id, [call_id], before)
+            thoughts = await log.read_texts(session, job_id, [call_id], before, EventType.REASONING)
         if changed is None:
             raise JobNotFound(job_id)
-        return ShownCall(CallRecord.model_validate(changed.data), texts.get(call_id))
+        record = CallRecord.model_validate(changed.data)
+        return ShownCall(record, texts.get(call_id), thoughts.get(call_id))
 
 
 def _is_resting_state(event: Event) -> bool:

@@ -25,7 +25,7 @@ class _Paced:
 
     @property
     def size(self) -> int:
-        return self.input_chars + len(self.call.partial or "")
+        return self.input_chars + len(self.call.partial or "") + len(self.call.reasoning or "")
 
     def release(self) -> ShownCall:
         self.unsent_chars, self.due = 0, time.monotonic() + self.size / _CHARS_A_SECOND

@@ -1,6 +1,6 @@
 """Reading jobs, with their calls and the messages derived from them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
@@ -14,6 +14,7 @@ from perdure.accounts.callers import Caller
 from perdure.database.columns import any_of
 from perdure.database.connection import Database
 from perdure.events.log import read_texts
+from perdure.events.tables import EventType
 from perdure.jobs.lookup import JobRef, find_job, visible_to
 from perdure.jobs.records import CallRecord
 from perdure.jobs.states import CallStatus
@@ -33,6 +34,7 @@ _SHOWN_CALLS = (
 class ShownCall:
     record: CallRecord
     partial: str | None = None
+    reasoning: str | None = None
 
 
 @dataclass(frozen=True)
@@ -95,8 +97,17 @@ async def read_calls(
     recent = [col(Call.updated_at) >= changed_since] if changed_since else []
     records = await _records(session, job, *recent)
     streamed = [record.id for record in records if record.streamed_chars]
-    texts = await read_texts(session, job.id, streamed, before=job.last_seq + 1)
-    return [ShownCall(record, texts.get(record.id)) for record in records]
+    return await with_streams(session, job, records, streamed)
+
+
+async def with_streams(
+    session: AsyncSession, job: Job, records: Sequence[CallRecord], streamed: Collection[str]
+) -> list[ShownCall]:
+    """Each call with its reasoning, and those that are in `streamed` with their text."""
+    reasoned, end = [record.id for record in records if record.reasoning_chars], job.last_seq + 1
+    texts = await read_texts(session, job.id, streamed, end)
+    thoughts = await read_texts(session, job.id, reasoned, end, EventType.REASONING)
+    return [ShownCall(it, texts.get(it.id), thoughts.get(it.id)) for it in records]
 
 
 async def _records(

@@ -37,6 +37,7 @@ class CallRecord(BaseModel):
     superseded_by: str | None = None
     served_by: str | None = None
     streamed_chars: int = 0
+    reasoning_chars: int = 0
     cost: Decimal | None = None
     input_tokens: int | None = None
     output_tokens: int | None = None

@@ -10,7 +10,7 @@ from sqlmodel import col, select
 from perdure.accounts.callers import Caller
 from perdure.errors import InvalidInput
 from perdure.events.log import Event
-from perdure.events.tables import EventType
+from perdure.events.tables import CALL_EVENTS, EventType
 from perdure.jobs.errors import JobNotFound
 from perdure.jobs.feed import FeedCursor, feed_start, follow_feed, parse_cursor
 from perdure.jobs.following import CallTracker
@@ -117,7 +117,7 @@ class _Follower:
         self._place = replace(self._place, cursor=cursor)
         if event.type is EventType.CREATED:
             return [JobStarted(self._place, job)]
-        if event.type in (EventType.CALL, EventType.TEXT):
+        if event.type in CALL_EVENTS:
             call = await self._calls.apply(event)
             if self._pacer.admits(call, event.text):
                 self._held_back.pop(call.record.id, None)

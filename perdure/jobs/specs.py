@@ -43,6 +43,13 @@ class _Frozen(BaseModel):
     model_config = ConfigDict(frozen=True)
 
 
+class Correction(_Frozen):
+    """A step's answer that did not fit its `result_schema`."""
+
+    answer: str
+    problem: str
+
+
 class GenerationSpec(_Frozen):
     purpose: Purpose
     agent: Agent | None = None
@@ -50,6 +57,8 @@ class GenerationSpec(_Frozen):
     model_index: int = 0
     """Which of the agent's models: 0 is the first, and the rest are its fallbacks."""
     retries_used: int = 0
+    corrections: tuple[Correction, ...] = ()
+    """Shown to the model after the step's prompt."""
 
 
 class ModelRequestSpec(_Frozen):

@@ -146,6 +146,12 @@ class Job(PlainRow, table=True):
 
     agent_id: str = required()
     agent: Agent | None = optional(ModelJson(Agent))
+    instructions: str | None = optional()
+    """Added to its agent's."""
+    settings: JsonObject | None = optional(Json)
+    """Model settings, which win over its agent's."""
+    tools: list[JsonObject] | None = optional(Json)
+    """Those that it declares for its own client."""
     max_turns: int | None = optional(Integer)
     turns: int = required(Integer, default=0)
     """Model calls since the user's last message."""
@@ -276,6 +282,7 @@ class Call(PlainRow, table=True):
     served_by: str | None = optional()
     """The queued job that carries it out."""
     streamed_chars: int = required(Integer, default=0)
+    reasoning_chars: int = required(Integer, default=0)
 
     output: JsonObject | None = optional(Json)
     error: str | None = optional()

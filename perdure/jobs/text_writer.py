@@ -30,7 +30,7 @@ _FEW_STREAMS = 32
 _APPEND_SQL = text("""
     WITH delta AS (
         SELECT * FROM json_to_recordset(CAST(:deltas AS json))
-            AS delta (job_id text, call_id text, attempt int, stored int, text text)
+            AS delta (job_id text, call_id text, attempt int, type text, stored int, text text)
     ), locked AS (
         SELECT jobs.id, jobs.org_id, jobs.last_seq, greatest(jobs.last_event_at, :now) AS at
         FROM jobs JOIN jobs AS seen USING (id, last_seq)
@@ -38,14 +38,17 @@ _APPEND_SQL = text("""
         FOR NO KEY UPDATE OF jobs SKIP LOCKED
     ), accepted AS (
         UPDATE calls
-        SET streamed_chars = delta.stored + char_length(delta.text), updated_at = locked.at
+        SET updated_at = locked.at,
+            streamed_chars = streamed_chars + char_length(delta.text) * (type = 'text')::int,
+            reasoning_chars = reasoning_chars + char_length(delta.text) * (type <> 'text')::int
         FROM delta JOIN locked ON locked.id = delta.job_id
-        WHERE (calls.job_id, calls.id, calls.attempt, calls.streamed_chars, calls.status)
-            = (delta.job_id, delta.call_id, delta.attempt, delta.stored, 'running')
+        WHERE (calls.job_id, calls.id, calls.attempt, calls.status)
+                = (delta.job_id, delta.call_id, delta.attempt, 'running')
+            AND delta.stored = CASE type WHEN 'text' THEN streamed_chars ELSE reasoning_chars END
         RETURNING delta.*, locked.org_id, locked.last_seq, locked.at
     ), written AS (
         INSERT INTO events (job_id, seq, org_id, type, call_id, data, text, at, ordinal)
-        SELECT job_id, last_seq + row_number() OVER job, org_id, 'text', call_id,
+        SELECT job_id, last_seq + row_number() OVER job, org_id, type, call_id,
             json_build_object('offset', stored), text,
             at + row_number() OVER job * interval '1 microsecond',
             row_number() OVER (ORDER BY job_id, call_id)
@@ -61,35 +64,71 @@ _APPEND_SQL = text("""
 _APPEND = Prepared(_APPEND_SQL, SimpleNamespace)
 
 
-class TextStream:
-    """The text of one attempt at one call."""
+class _Track:
+    """A call's text, or its reasoning."""
 
-    def __init__(
-        self, call: Call, on_text: Callable[[], None], wanted_in: "Callable[[TextStream], float]"
-    ) -> None:
-        self.call = call
-        self.stored_chars = call.streamed_chars
+    def __init__(self, kind: EventType, stored_chars: int) -> None:
+        self.kind = kind
+        self.stored_chars = stored_chars
         self.unstored = ""
-        self.next_write = 0.0
-        self.wanted_in = partial(wanted_in, self)
-        self._on_text = on_text
         self._chunks: list[str] = []
         self._half_pair = ""
 
-    def write(self, chunk: str) -> None:
+    def add(self, chunk: str) -> None:
         chunk, self._half_pair = self._half_pair + chunk, ""
         # A provider may split an emoji's two UTF-16 halves across chunks.
         if chunk and "\ud800" <= chunk[-1] <= "\udbff":
             chunk, self._half_pair = chunk[:-1], chunk[-1]
         if chunk := clean_text(chunk):
             self._chunks.append(chunk)
-            if not self.unstored:
-                self._on_text()
             self.unstored += chunk
 
     @property
-    def text(self) -> str:
+    def whole(self) -> str:
         return "".join(self._chunks) + clean_text(self._half_pair)
+
+
+class TextStream:
+    """The text and the reasoning of one attempt at one call."""
+
+    def __init__(
+        self, call: Call, on_text: Callable[[], None], wanted_in: "Callable[[TextStream], float]"
+    ) -> None:
+        self.call = call
+        self.next_write = 0.0
+        self.wanted_in = partial(wanted_in, self)
+        self._on_text = on_text
+        self._text = _Track(EventType.TEXT, call.streamed_chars)
+        self._reasoning = _Track(EventType.REASONING, call.reasoning_chars)
+
+    def write(self, chunk: str) -> None:
+        self._add(self._text, chunk)
+
+    def write_reasoning(self, chunk: str) -> None:
+        self._add(self._reasoning, chunk)
+
+    @property
+    def text(self) -> str:
+        return self._text.whole
+
+    @property
+    def reasoning(self) -> str:
+        return self._reasoning.whole
+
+    @property
+    def unstored(self) -> str:
+        return self.next_track.unstored
+
+    @property
+    def next_track(self) -> _Track:
+        """A statement can update a call's row only once, so a round stores one of the two."""
+        return self._reasoning if self._reasoning.unstored else self._text
+
+    def _add(self, track: _Track, chunk: str) -> None:
+        was_idle = not self.unstored
+        track.add(chunk)
+        if was_idle and self.unstored:
+            self._on_text()
 
 
 class TextWriter:
@@ -134,36 +173,38 @@ class TextWriter:
             await wait_for_flag(self._has_text, soonest)
 
     async def _write(self, streams: list[TextStream]) -> None:
-        texts, began = [stream.unstored for stream in streams], time.monotonic()
+        tracks = [stream.next_track for stream in streams]
+        texts, began = [track.unstored for track in tracks], time.monotonic()
         deltas = [
             {
                 "job_id": stream.call.job_id,
                 "call_id": stream.call.id,
                 "attempt": stream.call.attempt,
-                "stored": stream.stored_chars,
-                "text": stream.unstored,
+                "type": track.kind,
+                "stored": track.stored_chars,
+                "text": track.unstored,
             }
-            for stream in streams
+            for stream, track in zip(streams, tracks, strict=True)
         ]
         async with self._database.statement() as session:
             rows = await _APPEND.run(session, **as_parameters(deltas=deltas), now=now())
             written = {(row.job_id, row.call_id): row for row in rows}
         moment = time.monotonic()
-        for stream, delta in zip(streams, texts, strict=True):
+        for stream, track, delta in zip(streams, tracks, texts, strict=True):
             if row := written.get((stream.call.job_id, stream.call.id)):
                 event = Event(
                     row.job_id,
                     row.seq,
-                    EventType.TEXT,
+                    track.kind,
                     row.at,
                     row.call_id,
-                    {"offset": stream.stored_chars},
+                    {"offset": track.stored_chars},
                     delta,
                 )
                 self._wakeups.publish(row.job_id, [event])
                 self._wakeups.publish(row.org_id)
-                stream.stored_chars += len(delta)
-                stream.unstored = stream.unstored[len(delta) :]
+                track.stored_chars += len(delta)
+                track.unstored = track.unstored[len(delta) :]
                 stream.next_write = _on_the_grid(began + INTERVAL_SECONDS)
             else:
                 stream.next_write = moment + _LOCKED_RETRY_SECONDS

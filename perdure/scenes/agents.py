@@ -77,14 +77,20 @@ async def _agent_assets(
 
 def _agent_of(agents: Agents, asset: Asset) -> Agent:
     fields = AgentFields.model_validate(asset.fields)
-    changes = fields.model_dump(exclude_none=True, exclude={"model", "fallback"})
+    changes = fields.model_dump(exclude_none=True, exclude={"model", "fallback", "settings"})
     base = agents.find(fields.model)
     if base is None:
         base = agents.require(None)
         changes |= {"model": fields.model, "fallback": [], "title_model": None}
-        changes["continue_at_tokens"] = None
+        changes |= {"continue_at_tokens": None, "endpoints": {}}
+    if fields.settings:
+        changes["settings"] = base.settings | fields.settings.as_json()
     if fields.fallback is not None:
-        changes["fallback"] = [
-            known.model if (known := agents.find(model)) else model for model in fields.fallback
-        ]
+        changes["fallback"], endpoints = [], changes.get("endpoints", base.endpoints)
+        for model in fields.fallback:
+            known = agents.find(model)
+            changes["fallback"].append(known.model if known else model)
+            if known and known.model in known.endpoints:
+                endpoints = {known.model: known.endpoints[known.model]} | endpoints
+        changes["endpoints"] = endpoints
     return base.model_copy(update=changes | {"id": asset.id})

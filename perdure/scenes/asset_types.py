@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 from pydantic.alias_generators import to_camel
 
 from perdure.documents import JsonObject
 from perdure.errors import InvalidInput
+from perdure.model_settings import ModelSettings
 from perdure.strict import StrictModel
 from perdure.url_guard import check_headers
 from perdure.wording import describe_problems, quote
@@ -30,6 +31,19 @@ class AgentFields(StrictModel):
     """Globs of the tools that it may use."""
     max_turns: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
     max_output_tokens: Annotated[int, Field(ge=1, le=10_000_000)] | None = None
+    settings: ModelSettings | None = None
+    """Model settings. Each wins over that of the agent that it builds on."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_endpoint(cls, fields: Any) -> Any:
+        for key in ("baseUrl", "base_url", "apiKey", "api_key") if isinstance(fields, dict) else ():
+            if key in fields:
+                raise ValueError(
+                    f"Only an agent in perdure.toml can have {quote(key)}. "
+                    "Name that agent as the `model` to build on it."
+                )
+        return fields
 
 
 def _check_headers(headers: dict[str, str]) -> dict[str, str]:
