@@ -8,6 +8,7 @@ from sse_starlette import EventSourceResponse
 from api import streams
 from api.access import APPROVE, READ_JOBS, SECRET, WRITE_JOBS
 from api.job_views import bodies, stream
+from api.job_views.model_requests import ModelRequestReply
 from api.job_views.parameters import (
     ANY_PAYLOAD,
     ChangedSince,
@@ -32,7 +33,7 @@ from api.jobs import replies
 from api.routing import ProtocolRoute, TheCaller, ThePage, TheServices
 from perdure import submission
 from perdure.errors import PerdureError
-from perdure.jobs import reading
+from perdure.jobs import reading, sent
 from perdure.jobs.specs import ClientResult, InputMode
 from perdure.orchestration.contract import WorkflowState
 from perdure.schedules import firing, runs, templates
@@ -145,6 +146,15 @@ async def delete_job(job: TheJob) -> replies.Deleted:
 async def get_workflow(services: TheServices, job: ReadableJob) -> WorkflowState:
     """What the job's Temporal workflow knows: its open calls, and what it waits for."""
     return await services.temporal.query_state((await reading.read_job(services.database, job)).id)
+
+
+@router.get("/{job_id}/calls/{call_id}/request", openapi_extra=READ_JOBS)
+async def get_model_request(
+    services: TheServices, job: ReadableJob, call_id: str
+) -> ModelRequestReply:
+    """What a model call was sent. A step's id stands for its latest call."""
+    request = await sent.read_request(services.database, job, call_id)
+    return ModelRequestReply.model_validate(request)
 
 
 @router.post("/{job_id}/calls/{call_id}/result", openapi_extra=WRITE_JOBS)

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from pydantic.alias_generators import to_snake
 
 from api.job_views import tools, waiting
+from api.job_views.model_requests import CamelModelRequest
 from api.job_views.operations import (
     STATUSES,
     Operation,
@@ -26,17 +27,18 @@ from perdure.accounts.callers import Caller
 from perdure.accounts.rights import Scope
 from perdure.documents import JsonObject
 from perdure.errors import InvalidState
-from perdure.jobs import operations, reading
+from perdure.jobs import operations, reading, sent
 from perdure.jobs.approvals import ChangedInput
 from perdure.jobs.commands import FileUrls
 from perdure.jobs.creation import Alias
-from perdure.jobs.drafts import Name
+from perdure.jobs.drafts import Instructions, Name
 from perdure.jobs.holds import Reason
 from perdure.jobs.lookup import JobRef
 from perdure.jobs.plan_checks import Steps
 from perdure.jobs.requests import JobRequests
 from perdure.jobs.specs import InputMode
 from perdure.jobs.states import WaitingFor
+from perdure.model_settings import ModelSettings
 from perdure.quantities import Money
 from perdure.services import Services
 from perdure.spending.labels import Tags
@@ -107,6 +109,9 @@ class _Start(McpTool):
     """The job is held before it would spend more."""
     result_schema: JsonObject | None = None
     """A JSON Schema that its result must fit."""
+    instructions: Instructions | None = None
+    """Added to the agent's."""
+    settings: ModelSettings | None = None
 
     async def run(self, asker: Asker) -> Started:
         request = submission.NewJob(**dict(self))
@@ -183,6 +188,19 @@ class GetJob(_Reading):
             "messages": detail.messages[-_LAST_MESSAGES:],
         }
         return _Detail.model_validate(vars(operation) | more)
+
+
+class GetModelRequest(_Reading):
+    """What a job's model was sent: instructions, messages, tools and settings."""
+
+    job_id: str
+    call_id: str | None = None
+    """A model call, or a plan's step. Default: the job's last request."""
+
+    async def run(self, asker: Asker) -> CamelModelRequest:
+        job = JobRef(self.job_id, asker.caller)
+        request = await sent.read_request(asker.services.database, job, self.call_id)
+        return CamelModelRequest.model_validate(request)
 
 
 class _Jobs(CamelReply):
@@ -278,6 +296,6 @@ TOOLS: dict[str, type[McpTool]] = {
     to_snake(tool.__name__): tool
     for tool in (
         *(StartConversation, StartPlan, RunTool, WaitForJob, GetJob, ListJobs, ListTools),
-        *(SendInput, CancelJob, ApproveCall, RejectCall),
+        *(GetModelRequest, SendInput, CancelJob, ApproveCall, RejectCall),
     )
 }

@@ -9,6 +9,7 @@ from sse_starlette import EventSourceResponse
 from api import streams
 from api.access import APPROVE, READ_JOBS, WRITE_JOBS
 from api.job_views import bodies, stream
+from api.job_views.model_requests import CamelModelRequest
 from api.job_views.parameters import ChangedSince, LastEvent, Partial, ReadableJob, TheJob
 from api.job_views.replies import Received, status_of
 from api.platform import job_replies as replies
@@ -16,7 +17,7 @@ from api.platform.protocol import Done, Listing, Paged, platform_router
 from api.replies import Camel
 from api.routing import TheCaller, ThePage, TheServices
 from perdure import submission
-from perdure.jobs import decisions, reading
+from perdure.jobs import decisions, reading, sent
 from perdure.jobs.holds import HoldRequest
 from perdure.jobs.settings import JobEdit, Title
 from perdure.jobs.specs import ClientResult, InputMode
@@ -165,6 +166,15 @@ async def list_approvals(services: TheServices, job: ReadableJob) -> Listing[rep
     """Who approved or rejected which call, and when; the oldest first."""
     found = await decisions.read_decisions(services.database, job)
     return Listing(data=[replies.Approval.model_validate(decision) for decision in found])
+
+
+@router.get("/{job_id}/calls/{call_id}/request", openapi_extra=READ_JOBS)
+async def get_model_request(
+    services: TheServices, job: ReadableJob, call_id: str
+) -> CamelModelRequest:
+    """What a model call was sent. A step's id stands for its latest call."""
+    request = await sent.read_request(services.database, job, call_id)
+    return CamelModelRequest.model_validate(request)
 
 
 @router.post("/{job_id}/calls/{call_id}/approve", openapi_extra=APPROVE)

@@ -21,6 +21,8 @@ from perdure.cli.remote import (
     tools,
     usage,
 )
+from perdure.cli.remote.arguments import assign
+from perdure.documents import JsonObject
 from perdure.errors import PerdureError
 
 AgentId = Annotated[
@@ -28,6 +30,11 @@ AgentId = Annotated[
 ]
 JobId = Annotated[str | None, typer.Option(metavar="ID", help="Take up a job that exists.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Approve every call without asking.")]
+Instructions = Annotated[str | None, typer.Option(metavar="TEXT", help="Added to the agent's.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE", help="A model setting, as temperature=0. Can be repeated."),
+]
 
 _SERVER, _JOBS = "Server", "Jobs"
 
@@ -128,6 +135,8 @@ def run(
         str, typer.Argument(help="A message, or a .yaml, .yml or .json file.", show_default=False)
     ] = "",
     agent: AgentId = None,
+    instructions: Instructions = None,
+    setting: Settings = None,
     file: Annotated[
         list[str] | None, typer.Option(metavar="URL", help="A file to attach. Can be repeated.")
     ] = None,
@@ -147,13 +156,16 @@ def run(
         raise typer.BadParameter("Give a message, a plan file or --job.")
     if job and (agent or title):
         raise typer.BadParameter("A job keeps its agent and its title.", param_hint="--job")
-    request = RunRequest(message_or_plan, job, agent, file or [], title, auto_approve=yes)
+    options = _model_options(job, instructions, setting) | {"agent_id": agent, "title": title}
+    request = RunRequest(message_or_plan, job, file or [], options, auto_approve=yes)
     raise typer.Exit(run_job(request, data_dir, config, as_json=as_json))
 
 
 @app.command(rich_help_panel=_JOBS)
 def chat(
     agent: AgentId = None,
+    instructions: Instructions = None,
+    setting: Settings = None,
     job: JobId = None,
     yes: Yes = False,
     data_dir: DataDir = DEFAULT_DATA_DIR,
@@ -164,7 +176,16 @@ def chat(
 
     if job and agent:
         raise typer.BadParameter("A job keeps its agent.", param_hint="--job")
-    raise typer.Exit(run_chat(job, agent, data_dir, config, auto_approve=yes))
+    options = _model_options(job, instructions, setting) | {"agent_id": agent}
+    raise typer.Exit(run_chat(job, options, data_dir, config, auto_approve=yes))
+
+
+def _model_options(
+    job: str | None, instructions: str | None, settings: list[str] | None
+) -> JsonObject:
+    if job and (instructions or settings):
+        raise typer.BadParameter("A job keeps its instructions and settings.", param_hint="--job")
+    return {"instructions": instructions, "settings": assign({}, settings, "temperature=0") or None}
 
 
 @app.command(rich_help_panel=_SERVER)

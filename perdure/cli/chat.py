@@ -11,6 +11,7 @@ from perdure.cli.hints import way_past_hold
 from perdure.cli.replies import Job
 from perdure.cli.terminal import prompts
 from perdure.cli.terminal.display import Display, open_display
+from perdure.documents import JsonObject
 from perdure.errors import InvalidInput, PerdureError
 from perdure.jobs.states import JobState
 from perdure.wording import suggest
@@ -27,15 +28,15 @@ _COMMANDS = {
 
 def run_chat(
     job_id: str | None,
-    agent: str | None,
+    options: JsonObject,
     data_dir: Path,
     config: Path | None,
     *,
     auto_approve: bool,
 ) -> int:
-    """Returns the exit status."""
+    """`options` are fields of each new conversation. Returns the exit status."""
     with open_display() as display, connect(data_dir, config, display) as client:
-        chat = Chat(client, display, agent, data_dir, auto_approve=auto_approve)
+        chat = Chat(client, display, options, data_dir, auto_approve=auto_approve)
         if prompts.is_interactive():
             _enable_line_editing()
             display.note("Ctrl-C stops a turn, Ctrl-D leaves, and /help lists the commands.")
@@ -50,7 +51,7 @@ class Chat:
         self,
         client: JobsClient,
         display: Display,
-        agent: str | None,
+        options: JsonObject,
         data_dir: Path,
         *,
         auto_approve: bool,
@@ -60,7 +61,7 @@ class Chat:
         self._display = display
         self._data_dir = data_dir
         self._is_held = False
-        self._options = {"agent_id": agent, "auto_approve": auto_approve}
+        self._options = options | {"auto_approve": auto_approve}
         self._new_attendant = partial(Attendant, client, display, approves_all=auto_approve)
         self._attendant = self._new_attendant()
 

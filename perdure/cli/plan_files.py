@@ -18,6 +18,7 @@ KEYS = (
     *("calls", "title", "id", "message", "file_urls", "agent_id"),
     *("scene_id", "asset_ids", "auto_approve", "max_turns"),
     *("max_cost_usd", "tags", "result_schema", "hold", "webhooks"),
+    *("instructions", "settings", "tools"),
 )
 
 

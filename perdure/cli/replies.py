@@ -21,6 +21,8 @@ class Call(BaseModel):
     output: JsonObject | None
     partial: str | None = None
     partial_delta: str | None = None
+    reasoning: str | None = None
+    reasoning_delta: str | None = None
     error: str | None
     superseded_by: str | None
     served_by: str | None

@@ -21,9 +21,9 @@ COMPLETED, NOT_COMPLETED, LEFT_WAITING, INTERRUPTED = 0, 1, 3, 130
 class RunRequest:
     message_or_plan: str
     job_id: str | None
-    agent: str | None
     file_urls: list[str]
-    title: str | None
+    options: JsonObject
+    """Fields of the new job, which win over a plan file's."""
     auto_approve: bool
 
 
@@ -64,12 +64,12 @@ def _body_of(request: RunRequest) -> JsonObject:
         body = read_plan(Path(argument))
     else:
         raise InvalidInput("A plan is a job of its own, so it cannot go with --job.")
-    options = {
-        "agent_id": request.agent,
+    options = request.options | {
         "file_urls": request.file_urls,
-        "title": request.title,
         "auto_approve": request.auto_approve,
     }
+    if isinstance(body.get("settings"), dict):
+        options["settings"] = body["settings"] | (options.get("settings") or {})
     return body | {key: value for key, value in options.items() if value}
 
 

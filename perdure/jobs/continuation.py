@@ -12,6 +12,7 @@ from perdure.jobs.transcript import ModelTurn, UserTurn, read_transcript, render
 _INHERITED = {
     *("org_id", "user_id", "scene_id", "asset_ids", "kind", "title", "title_source"),
     *("auto_approve", "agent_id", "agent", "max_turns", "turns", "owes_reply", "template_id"),
+    *("instructions", "settings", "tools"),
     *(
         "scopes",
         "tags",

@@ -117,15 +117,22 @@ async def keep_request(database: Database, call: Call, request: SentRequest) -> 
         raise JobNotFound(call.job_id) from None
 
 
-async def read_request(database: Database, ref: JobRef, named: str) -> SentRequest:
-    """`named` is a call's id, or a step's, which stands for its latest try."""
+async def read_request(database: Database, ref: JobRef, named: str | None) -> SentRequest:
+    """`named` is a call's id, or a step's for its latest try. None is the job's last request."""
     async with database.snapshot() as session:
         job = await find_job(session, ref)
-        is_named = (Call.id == named) | (Call.step_id == named)
-        calls = select(Call).where(Call.job_id == job.id, is_named)
+        calls = select(Call).where(Call.job_id == job.id)
+        if named is None:
+            calls = calls.join(ModelRequestRow)
+        else:
+            calls = calls.where((Call.id == named) | (Call.step_id == named))
         call = await session.scalar(calls.order_by(col(Call.position).desc()).limit(1))
         if call is None:
-            raise CallNotFound(named)
+            raise (
+                NotFound("The job has sent no model request.")
+                if named is None
+                else CallNotFound(named)
+            )
         if call.spec.generation is None:
             raise NotFound("This is not a model call, so it has no request.")
         row = await session.get(ModelRequestRow, (job.id, call.id))

@@ -87,6 +87,7 @@ class CallingJob(Protocol):
     scopes: list[str] | None
     scene_id: str | None
     asset_ids: list[str]
+    tools: list[JsonObject] | None
     agent_id: str
     title: str
 

@@ -19,6 +19,7 @@ from perdure.scenes.assets import whole_fields
 from perdure.scenes.tables import Asset
 from perdure.tools.accounts import tools_of_accounts
 from perdure.tools.catalogue import Catalogue, from_mcp
+from perdure.tools.declared import declared_tools
 from perdure.tools.definitions import CallingJob, Tool
 from perdure.tools.remote_servers import RemoteAddress, RemoteServers
 from perdure.vault import CannotUnseal, Vault
@@ -38,6 +39,8 @@ class ToolSources:
 class Toolbox:
     catalogue: Catalogue
     has_scene: bool
+    declared: dict[str, Tool] = field(default_factory=dict)
+    """The job's own, which it is offered whatever its agent's patterns say."""
     from_assets: dict[str, Tool] = field(default_factory=dict)
     """Under their names, and under `<asset>_<tool>` as well."""
     outages: list[str] = field(default_factory=list)
@@ -45,30 +48,33 @@ class Toolbox:
     """Tells a model which repositories, channels and files the job is about."""
 
     def find(self, name: str) -> Tool | None:
-        tool = self.catalogue.find(name) or self.from_assets.get(name)
+        tool = self.declared.get(name) or self.catalogue.find(name) or self.from_assets.get(name)
         return tool if tool and (self.has_scene or not tool.needs_scene) else None
 
     def describe_missing(self, name: str) -> str:
         if self.catalogue.find(name):
             return f"The tool {quote(name)} works on a scene, and this job names none."
-        if hint := suggest(name, self.from_assets) or "".join(f" {it}" for it in self.outages):
+        own = self.declared | self.from_assets
+        if hint := suggest(name, own) or "".join(f" {it}" for it in self.outages):
             return f"There is no tool {quote(name)}.{hint}"
         return self.catalogue.describe_missing(name)
 
     async def wait_for(self, names: Collection[str]) -> None:
-        await self.catalogue.wait_for(set(names) - self.from_assets.keys())
+        await self.catalogue.wait_for(set(names) - self.from_assets.keys() - self.declared.keys())
 
     async def offered(self, patterns: Sequence[str]) -> list[Tool]:
         shared = [it for it in await self.catalogue.offered(patterns) if self.find(it.name)]
-        return shared + [
+        from_assets = [
             tool
             for name, tool in sorted(self.from_assets.items())
             if name == tool.name and not self.catalogue.find(name) and tool.matches(patterns)
         ]
+        others = (it for it in shared + from_assets if it.name not in self.declared)
+        return [*self.declared.values(), *others]
 
 
 async def open_toolbox(sources: ToolSources, job: CallingJob) -> Toolbox:
-    toolbox = Toolbox(sources.catalogue, has_scene=job.scene_id is not None)
+    toolbox = Toolbox(sources.catalogue, job.scene_id is not None, declared_tools(job.tools))
     assets = await _server_assets(sources, job, job.asset_ids)
     listed = await asyncio.gather(*(_tools_of(sources, asset) for asset in assets))
     uses = Counter(tool.name for tools, _ in listed for tool in tools)

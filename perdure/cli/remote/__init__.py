@@ -1,1 +1,1 @@
-"""The commands that only talk to a running server, through /api/v1."""
+"""The commands that only talk to a running server, most of them through /api/v1."""

@@ -36,10 +36,12 @@ def read_object(argument: str, name: str) -> JsonObject:
     return value
 
 
-def assign(target: JsonObject, assignments: list[str] | None) -> JsonObject:
+def assign(
+    target: JsonObject, assignments: list[str] | None, example: str = "agent.max_iterations=30"
+) -> JsonObject:
     """Applies each `a.b=value`. A value that is not JSON is text."""
     for assignment in assignments or ():
-        path, value = pair(assignment, "=", "agent.max_iterations=30")
+        path, value = pair(assignment, "=", example)
         *parents, last = path.split(".")
         inner = target
         for parent in parents:

@@ -68,6 +68,23 @@ def cancel(job_id: JobId, as_json: AsJson = False, data_dir: DataDir = DEFAULT_D
     show(reply, as_json, f"Cancelled {job_id}.{told}")
 
 
+@verbs.verb()
+def request(
+    job_id: JobId,
+    call: Annotated[
+        str | None,
+        typer.Argument(help="A model call's id, or a step's.", show_default="the last one sent"),
+    ] = None,
+    as_json: AsJson = False,
+    data_dir: DataDir = DEFAULT_DATA_DIR,
+) -> None:
+    """Show what a model was sent: instructions, messages, tools and settings."""
+    from perdure.cli.remote import model_requests
+
+    reply = model_requests.fetch(data_dir, job_id, call)
+    show(reply, as_json, model_requests.describe(reply))
+
+
 def describe(job: JsonObject) -> str:
     summary = fields(
         {

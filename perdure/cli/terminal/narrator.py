@@ -79,6 +79,9 @@ class Narrator:
         if call.partial is None:
             text = ((before and before.partial) or "") + (call.partial_delta or "")
             call = call.model_copy(update={"partial": text})
+        if call.reasoning is None:  # of which only the end is shown
+            thought = ((before and before.reasoning) or "") + (call.reasoning_delta or "")
+            call = call.model_copy(update={"reasoning": thought[-phrases.GLIMPSE_CHARS :]})
         if call.status in (CallStatus.RUNNING, CallStatus.WAITING) or call.due_at:
             self._under_way[call.id] = call
         else:

@@ -9,6 +9,8 @@ from perdure.cli.terminal.printable import exact_json, one_line
 from perdure.documents import dump_json
 from perdure.jobs.states import CallStatus, WaitingFor
 
+GLIMPSE_CHARS = 60
+
 
 def name(call: Call) -> str:
     tool = call.input.get("model", call.tool) if call.is_generation else call.tool
@@ -28,7 +30,9 @@ def doing(call: Call) -> str:
         left = duration(max(0, call.due_at / 1000 - time.time()))
         return f"{left} left" if call.status is CallStatus.RUNNING else f"trying again in {left}"
     if call.partial and not call.is_reply:
-        return one_line(call.partial[-60:])
+        return one_line(call.partial[-GLIMPSE_CHARS:])
+    if call.reasoning and not call.partial:
+        return f"thinking: {one_line(call.reasoning[-GLIMPSE_CHARS:])}"
     return request(call)
 
 
