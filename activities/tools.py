@@ -11,6 +11,7 @@ from mcp.shared.exceptions import MCPError
 from pydantic import ValidationError
 
 from activities.http_request import http_request
+from activities.models.tool_search import SEARCH_TOOLS, search_tools
 from activities.progress import ProgressWriter
 from perdure.database.connection import outlast_outage
 from perdure.documents import JsonObject, clean_json, clean_text, dump_json
@@ -25,7 +26,7 @@ from perdure.tools.assets import run_asset_tool
 from perdure.tools.builtin import HTTP_REQUEST
 from perdure.tools.definitions import MAX_RESULT_BYTES, ConnectionLost, ResultTooLarge, ToolResult
 from perdure.tools.mcp_server import McpServer
-from perdure.tools.toolbox import address_for
+from perdure.tools.toolbox import address_for, open_toolbox
 from perdure.wording import quote
 
 _MAX_PROGRESS_CHARS = MAX_RESULT_BYTES // 4
@@ -52,6 +53,10 @@ async def run_tool(
                 )
             if call.tool == HTTP_REQUEST:
                 return await http_request(services.url_guard, call.input, call.id, seconds + 1)
+            if call.tool == SEARCH_TOOLS and job.agent:
+                toolbox = await outlast_outage(partial(open_toolbox, services.tools, job))
+                offered = await toolbox.offered(job.agent.tools)
+                return await asyncio.to_thread(search_tools, offered, call.input["query"])
             run = partial(run_asset_tool, services.scenes, job, call.id, call.tool, call.input)
             return ToolResult(await outlast_outage(run))
     except TimeoutError:

@@ -10,6 +10,7 @@ import httpx2
 from pydantic_ai.models import create_async_httpx2_client
 from pydantic_ai.providers import Provider, infer_provider, infer_provider_class
 
+from activities.models.call_indexes import NumberedCalls
 from activities.models.limits import WholeEvents
 from activities.models.merging import MergedStream
 
@@ -52,7 +53,7 @@ def make_provider(opened: list[httpx2.AsyncClient], name: str) -> Provider[Any]:
     client.event_hooks["response"].extend([_remember, _bound])
     client.headers["accept-encoding"] = "identity"
     if name != "google":
-        client.event_hooks["response"].append(_merge_text)
+        client.event_hooks["response"].append(_tidy_events)
     make: Callable[..., Provider[Any]] = infer_provider_class(name)
     return make(http_client=client)
 
@@ -84,8 +85,8 @@ async def _bound(response: httpx2.Response) -> None:
         response.stream = WholeEvents(response.stream)
 
 
-async def _merge_text(response: httpx2.Response) -> None:
+async def _tidy_events(response: httpx2.Response) -> None:
     is_events = response.headers.get("content-type", "").startswith("text/event-stream")
     if is_events and "content-encoding" not in response.headers:
         assert isinstance(response.stream, httpx2.AsyncByteStream)
-        response.stream = MergedStream(response.stream, _request.get().wanted_in)
+        response.stream = MergedStream(NumberedCalls(response.stream), _request.get().wanted_in)

@@ -23,9 +23,12 @@ from pydantic_ai.settings import ModelSettings
 from pydantic_ai.tools import ToolDefinition
 
 from activities.models.connections import requesting
+from activities.models.endings import require_answer
 from activities.models.failures import may_be_billed, refuses_content
 from activities.models.limits import OutputMeter
 from perdure.spending.prices import BYTES_PER_TOKEN, USUAL_OUTPUT_TOKENS, Tariff, Usage
+
+_ENDINGS = {"finish_reason", "refusal", "block_reason"}
 
 
 class StreamBroke(Exception):
@@ -93,7 +96,7 @@ class Exchange:
         if _is_cut_short(response):
             raise StreamBroke("the stream ended before the answer did")
         self._is_unfinished = False
-        return response
+        return require_answer(response)
 
     def usage(self) -> Usage | None:
         response = self._stream.get() if self._stream else ModelResponse([])
@@ -143,5 +146,5 @@ def _is_cut_short(response: ModelResponse) -> bool:
     return (
         response.state in ("incomplete", "suspended")
         or details.get("finish_reason") == "failed"  # the Responses API, when it names no error
-        or ("finish_reason" not in details and response.usage.unmeasured_requests > 0)
+        or (not details.keys() & _ENDINGS and response.usage.unmeasured_requests > 0)
     )

@@ -6,17 +6,23 @@ import re
 import httpx2
 from pydantic_ai import exceptions
 
+from activities.models.endings import Refusal
 from activities.models.limits import AnswerTooLarge
+from activities.models.overflow import read_overflow
 from activities.models.registry import ModelNotSetUp
 from perdure.agents import uses_responses_api
 from perdure.errors import PerdureError
 from perdure.jobs.generations import Failure, Remedy
+from perdure.jobs.transcript import Cause
 from perdure.wording import root_cause
 
 _WORTH_REPEATING = (408, 409, 425, 429)
 _NO_SUCH_ROUTE = (404, 405, 501)
 # The Responses API can refuse a prompt inside its stream, with a code in place of a status.
 _CONTENT_CODES = re.compile(r"invalid_prompt|data_residency_mismatch|.*image.*|.*_policy.*")
+_REFUSAL_CODES = re.compile(r"invalid_prompt|content_filter|.*_policy.*")
+# vLLM and llama.cpp when started without their flags for tools, and Ollama.
+_TAKES_NO_TOOLS = re.compile(r"--tool-call-parser|requires --jinja|does not support tools")
 _ONLY_THIS_MODEL = (
     ModelNotSetUp,
     AnswerTooLarge,
@@ -27,7 +33,6 @@ _ONLY_THIS_MODEL = (
 _FINAL = (
     PerdureError,
     exceptions.ModelRequestRejectedError,
-    exceptions.ContentFilterError,
     exceptions.UserError,
     NotImplementedError,
 )
@@ -43,9 +48,16 @@ def classify(error: Exception, model: str, *, can_shrink: bool) -> Failure:
     status = error.status_code if isinstance(error, exceptions.ModelHTTPError) else None
     if advice := _use_other_api(error, model, status):
         return Failure(advice, Remedy.OTHER_MODEL)
-    if can_shrink and isinstance(error, exceptions.ModelContextWindowExceededError):
-        remedy = Remedy.SMALLER_CONTEXT
-    elif isinstance(error, _ONLY_THIS_MODEL) and status not in (400, 401):
+    reason = _reason(error, model, status)
+    if _is_refusal(error):
+        return Failure(reason, Remedy.NONE, cause=Cause.REFUSAL)
+    if read_overflow(error):
+        remedy = Remedy.SMALLER_CONTEXT if can_shrink else Remedy.OTHER_MODEL
+        return Failure(reason, remedy, cause=Cause.OVERFLOW)
+    if _TAKES_NO_TOOLS.search(reason):
+        advice = "Enable tools on the model's server, or give the agent `tools = []`."
+        return Failure(f"{reason.rstrip('.')}. {advice}", Remedy.OTHER_MODEL)
+    if isinstance(error, _ONLY_THIS_MODEL) and status != 401:
         remedy = Remedy.OTHER_MODEL
     elif status is not None:
         remedy = Remedy.RETRY if status >= 500 or status in _WORTH_REPEATING else Remedy.NONE
@@ -54,7 +66,7 @@ def classify(error: Exception, model: str, *, can_shrink: bool) -> Failure:
         remedy = (
             Remedy.NONE if isinstance(error, _FINAL) or refuses_content(error) else Remedy.RETRY
         )
-    return Failure(_reason(error, model, status), remedy, getattr(error, "retry_after", None))
+    return Failure(reason, remedy, getattr(error, "retry_after", None))
 
 
 def refuses_content(error: Exception) -> bool:
@@ -71,6 +83,12 @@ def may_be_billed(error: BaseException | None) -> bool:
     while error and not isinstance(error, (*_AFTER_SENDING, exceptions.ModelHTTPError)):
         error = error.__cause__
     return isinstance(error, _AFTER_SENDING)
+
+
+def _is_refusal(error: Exception) -> bool:
+    code = getattr(error, "provider_error_code", None) or ""
+    is_filtered = isinstance(error, Refusal | exceptions.ContentFilterError)
+    return is_filtered or bool(_REFUSAL_CODES.fullmatch(code))
 
 
 def _use_other_api(error: Exception, model: str, status: int | None) -> str | None:
@@ -100,6 +118,8 @@ def _is_about_the_model(error: Exception, model: str) -> bool:
 def _reason(error: Exception, model: str, status: int | None) -> str:
     if isinstance(error, PerdureError):
         return str(error)
+    if isinstance(error, Refusal):
+        return f"{model} declined to answer" + (f": {error}" if str(error) else ".")
     body = getattr(error, "body", None)
     while isinstance(body, dict) and (inner := body.get("error") or body.get("message")):
         body = inner

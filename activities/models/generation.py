@@ -12,10 +12,13 @@ from pydantic_ai.models import Model
 from activities.models.exchange import Exchange
 from activities.models.failures import classify, refuses_content
 from activities.models.files import load_files, never_accepted
+from activities.models.fitting import SUMMARY_CHARS_PER_TOKEN, ask_until_it_fits
 from activities.models.messages import build_messages, define
 from activities.models.prompts import Prompt
 from activities.models.registry import Models
 from activities.models.replies import read_reply
+from activities.models.tool_search import within_limit
+from activities.models.windows import Windows
 from perdure.agents import Agent
 from perdure.database.connection import outlast_outage
 from perdure.documents import dump_json
@@ -55,6 +58,7 @@ class Generator:
     def __init__(self, services: Services, models: Models) -> None:
         self._services = services
         self._models = models
+        self._windows = Windows()
 
     async def generate(
         self, claim: Claim, stream: TextStream, exchange: Exchange
@@ -69,7 +73,8 @@ class Generator:
             grant = await outlast_outage(lambda: self._permit(claim, model, prompt, exchange))
             if not isinstance(grant, Grant):
                 return grant
-            ask = partial(_ask, claim, model, exchange, stream, grant)
+            ask_once = partial(_ask, claim, model, exchange, stream)
+            ask = partial(ask_until_it_fits, ask_once, self._windows, model, stream, grant)
             async with asyncio.timeout(claim.call.spec.timeout_seconds):
                 try:
                     outcome = await ask(prompt)
@@ -97,7 +102,8 @@ class Generator:
         most = prompt.most_tokens(name, model.context_window)
         likely = min(prompt.likely_tokens(), most)
         # Some providers refuse a limit that the rest of the window could not hold.
-        room = max((model.context_window or sys.maxsize) - most, _LEAST_ROOM)
+        window = prompt.window or model.context_window or sys.maxsize
+        room = max(window - most, min(_LEAST_ROOM, window // 4))
         usual = min(USUAL_OUTPUT_TOKENS, room)
         pricing = partial(tariff.worst_cost, media=prompt.most_media_tokens())
         estimate = Estimate(most, likely, limit, pricing, usual, tariff.is_set_by_organization)
@@ -124,6 +130,7 @@ class Generator:
 
     async def _prompt(self, claim: Claim, agent: Agent, model: Model) -> Prompt:
         job, call = claim.job, claim.call
+        window = await self._windows.reported(model)
         schema_instruction = None if job.result_schema is None else instruction(job.result_schema)
         match spec_of(call).purpose:
             case Purpose.STEP:
@@ -132,12 +139,12 @@ class Generator:
                     text += "\n\n" + (context if isinstance(context, str) else dump_json(context))
                 is_last = call.step_id == job.last_step
                 instructions = _joined(agent.instructions, schema_instruction if is_last else None)
-                return Prompt([UserTurn(call.id, text)], instructions)
+                return Prompt([UserTurn(call.id, text)], instructions, window=window)
             case Purpose.SUMMARY:
-                # Two characters a token fit the window even where text is dense.
-                room = 2 * (model.context_window or agent.continue_at_tokens or _ASSUMED_WINDOW)
+                tokens = window or model.context_window or agent.continue_at_tokens
+                room = SUMMARY_CHARS_PER_TOKEN * (tokens or _ASSUMED_WINDOW)
                 text = cut_middle(job.inherited_context or "", room)
-                return Prompt([UserTurn(call.id, text)], _SUMMARISE)
+                return Prompt([UserTurn(call.id, text)], _SUMMARISE, window=window, is_summary=True)
             case Purpose.REPLY:
                 async with self._services.database.statement() as session:
                     turns = await read_transcript(session, job.id)
@@ -146,9 +153,10 @@ class Generator:
                 instructions = _joined(
                     agent.instructions, schema_instruction, *toolbox.given, *toolbox.outages
                 )
-                tools = await toolbox.offered(agent.tools)
+                allowed = await toolbox.offered(agent.tools)
+                tools = within_limit(allowed, turns, str(call.model))
                 files = await load_files(self._services, job, turns)
-                return Prompt(turns, instructions, tools, files)
+                return Prompt(turns, instructions, tools, files, allowed, window)
 
 
 async def _ask(
@@ -161,17 +169,18 @@ async def _ask(
         build_messages(prompt.turns, prompt.files, name, prompt.instructions),
         # Clients show `partial` as the assistant's words, which a summary is not.
         (lambda _: None) if purpose is Purpose.SUMMARY else stream.write,
-        tools=[define(tool) for tool in prompt.tools],
+        tools=[define(tool, name) for tool in prompt.tools],
         max_output_tokens=grant.output_tokens,
         cache=purpose is Purpose.REPLY,
         wanted_in=stream.wanted_in,
     )
-    reply = await read_reply(response, prompt.tools, _full_at(agent, model))
+    full_at = _full_at(agent, prompt.window or model.context_window)
+    reply = await read_reply(response, [*prompt.allowed_tools, *prompt.tools], full_at)
     is_empty = not reply.text.strip() and not reply.tool_calls
-    if is_empty and reply.finish_reason == "content_filter":
-        return Failure(f"{name} declined to answer.", Remedy.NONE)
     if is_empty and purpose is Purpose.SUMMARY:
         return Failure(f"{name} wrote an empty summary.", Remedy.RETRY)
+    if is_empty and reply.finish_reason == "length" and not grant.capped_by:
+        return Failure(f"{name} reached its output limit before it answered.", Remedy.OTHER_MODEL)
     return (
         replace(reply, cut_short_by=grant.capped_by) if reply.finish_reason == "length" else reply
     )
@@ -181,6 +190,5 @@ def _joined(*paragraphs: str | None) -> str | None:
     return "\n\n".join(filter(None, paragraphs)) or None
 
 
-def _full_at(agent: Agent, model: Model) -> int | None:
-    window = model.context_window
+def _full_at(agent: Agent, window: int | None) -> int | None:
     return agent.continue_at_tokens or (window and int(window * _FULL_SHARE_OF_WINDOW))

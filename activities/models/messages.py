@@ -22,6 +22,7 @@ from pydantic_ai.messages import (
 )
 from pydantic_ai.tools import ToolDefinition
 
+from activities.models.tool_schemas import adapt
 from perdure.agents import provider_of, uses_responses_api
 from perdure.documents import JsonObject
 from perdure.jobs.transcript import ModelTurn, Summary, Turn, UserTurn
@@ -42,11 +43,11 @@ def wire_name(tool: str) -> str:
     return f"_{re.sub(r'[^A-Za-z0-9_-]', '_', tool)[:56]}_{digest}"
 
 
-def define(tool: Tool) -> ToolDefinition:
+def define(tool: Tool, model: str) -> ToolDefinition:
     return ToolDefinition(
         name=wire_name(tool.name),
         description=tool.description,
-        parameters_json_schema={"type": "object", "properties": {}} | tool.input_schema,
+        parameters_json_schema=adapt(tool.input_schema, provider_of(model)),
         strict=False,  # it would rewrite the schema that the arguments are then checked against
     )
 

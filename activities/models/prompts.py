@@ -26,6 +26,12 @@ class Prompt:
     instructions: str | None
     tools: list[Tool] = field(default_factory=list)
     files: Files = field(default_factory=dict)
+    allowed_tools: list[Tool] = field(default_factory=list)
+    """All that the model may call. Past its provider's limit, `tools` has only some of them."""
+    window: int | None = None
+    """The context window that the model's server has reported, if it has."""
+    is_summary: bool = False
+    """Its one turn is then a transcript, which may be cut to fit."""
 
     def most_tokens(self, model: str, window: int | None) -> int:
         """What this model has already counted is taken as counted, and the rest by its bytes."""

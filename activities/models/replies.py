@@ -13,6 +13,7 @@ from pydantic_ai.messages import (
 )
 
 from activities.models.messages import store_response, wire_name
+from activities.models.tool_schemas import restore_keys
 from perdure.documents import JsonObject, clean_json, clean_text, parse_json
 from perdure.errors import InvalidInput
 from perdure.jobs.generations import Reply, RequestedCall
@@ -22,6 +23,10 @@ from perdure.tools.definitions import Tool
 from perdure.wording import quote, shorten, suggest
 
 _ARGUMENTS = "The tool's input"
+_CUT_OFF = (
+    "Not run: the reply reached its output limit, so its tool calls may be incomplete. "
+    "Ask again, with fewer calls or less input in each."
+)
 
 
 async def read_reply(
@@ -34,7 +39,9 @@ async def read_reply(
     allowance = Allowance()
     for part in response.parts:
         if isinstance(part, ToolCallPart):
-            requested.append(await _check(part, tools, allowance))
+            call = await _check(part, tools, allowance)
+            is_cut_off = response.finish_reason == "length"
+            requested.append(replace(call, problem=_CUT_OFF) if is_cut_off else call)
             # Always stored as an object, or the provider would refuse its own words.
             asked: ToolCallPart = part
             parts.append(replace(asked, args=requested[-1].input))
@@ -65,6 +72,7 @@ async def _check(
         return RequestedCall(
             name, arguments, problem=f"There is no tool {quote(name)}.{suggest(name, tools)}"
         )
+    arguments = restore_keys(arguments, tool.input_schema)
     problem = await find_problem_async(tool.schema_to_check, arguments, allowance)
     return RequestedCall(name, arguments, CallSpec.of(tool, chosen_by_model=True), problem)
 

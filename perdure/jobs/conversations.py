@@ -4,6 +4,7 @@ from datetime import timedelta
 
 from perdure.agents import Agent
 from perdure.errors import InvalidState
+from perdure.events.log import read_texts
 from perdure.jobs import calls, continuation, generations
 from perdure.jobs.change import JobChange
 from perdure.jobs.specs import InputMode, Purpose
@@ -13,6 +14,7 @@ from perdure.jobs.tables import Call, Job
 
 async def advance(change: JobChange) -> None:
     job = change.job
+    await _keep_stopped_text(change)
     for call in change.open_calls():
         if calls.can_start(call):
             await calls.start(change, call)
@@ -68,6 +70,16 @@ def retry_tool_call(change: JobChange, call: Call) -> None:
     change.send_to_back(call)
     change.job.owes_reply, change.job.turns = True, 0
     change.reopen()
+
+
+async def _keep_stopped_text(change: JobChange) -> None:
+    """The user can still see what a stopped reply had said, so the model is given it too."""
+    for call in list(change.touched.values()):
+        if call.spec.generation and call.status is CallStatus.CANCELLED and call.streamed_chars:
+            job = change.job
+            texts = await read_texts(change.session, job.id, [call.id], before=job.last_seq + 1)
+            call.excerpt = texts.get(call.id, "").strip() or None
+            change.keep(call)
 
 
 async def _take_next_step(change: JobChange) -> None:

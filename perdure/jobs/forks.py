@@ -18,6 +18,7 @@ from perdure.jobs.specs import InputMode, Purpose
 from perdure.jobs.states import CallStatus
 from perdure.jobs.store import JobStore
 from perdure.jobs.tables import Call, Job, TitleSource
+from perdure.jobs.transcript import shapes_later_turns
 from perdure.quantities import Money
 from perdure.spending.labels import Tags
 from perdure.spending.rules import refuse_if_rejected
@@ -143,7 +144,7 @@ async def copy_conversation(change: JobChange, fork: Fork) -> None:
     new_ids: dict[str, str] = {}
     for call in kept:
         is_whole = call.status is CallStatus.COMPLETED or call is start
-        if not (is_whole or call.spec.requested):
+        if not (is_whole or call.spec.requested or shapes_later_turns(call)):
             continue
         copy = _copy(change, call, new_ids)
         if call.is_message:

@@ -12,6 +12,7 @@ from perdure.jobs.change import JobChange
 from perdure.jobs.specs import CallSpec, GenerationSpec, ModelRequestSpec, Purpose
 from perdure.jobs.states import JobState
 from perdure.jobs.tables import Call, Job
+from perdure.jobs.transcript import Cause
 from perdure.spending import entries
 from perdure.spending.prices import Usage
 from perdure.tools.builtin import LLM_GENERATE
@@ -56,6 +57,7 @@ class Failure:
     reason: str
     remedy: Remedy
     retry_after: float | None = None
+    cause: Cause | None = None
 
 
 @dataclass(frozen=True)
@@ -130,7 +132,8 @@ def accept_reply(change: JobChange, call: Call, reply: Reply) -> None:
 
 def accept_failure(change: JobChange, call: Call, failure: Failure) -> None:
     job, spec, agent = change.job, spec_of(call), agent_of(change.job, call)
-    calls.finish(change, call, ToolResult(error=failure.reason))
+    output = {"cause": failure.cause.value} if failure.cause else None
+    calls.finish(change, call, ToolResult(output, failure.reason))
     has_fallback = spec.model_index + 1 < len(agent.models)
     too_long = has_fallback and (failure.retry_after or 0) > PATIENCE_SECONDS
 

@@ -1,6 +1,7 @@
 """A conversation as a model reads it, derived from its calls. No provider's format appears here."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from types import SimpleNamespace
 
 from sqlalchemy import bindparam, case, or_, select
@@ -16,6 +17,7 @@ from perdure.jobs.tables import Call
 from perdure.tools.builtin import LLM_GENERATE, PROMPT_USER
 
 _RENDERED_RESULT_CHARS = 4_000
+_WITHHELD = "This result is left out, since the model declined to go on after reading it."
 
 _CALLS = Prepared(
     select(
@@ -31,6 +33,13 @@ _CALLS = Prepared(
     .order_by(col(Call.position)),
     SimpleNamespace,
 )
+
+
+class Cause(StrEnum):
+    """The `cause` in a failed model call's output, where it bears on what can come next."""
+
+    REFUSAL = "refusal"
+    OVERFLOW = "overflow"
 
 
 @dataclass(frozen=True)
@@ -77,6 +86,8 @@ async def read_transcript(session: AsyncSession, job_id: str) -> list[Turn]:
     rows = await _CALLS.run(session, job_id=job_id)
     turns: list[Turn] = []
     generations: dict[str, ModelTurn] = {}
+    # A stopped or refused reply counts only once the user has gone on. A retry starts afresh.
+    broken_off: SimpleNamespace | None = None
     for call in rows:
         spec, completed = call.spec, call.status is CallStatus.COMPLETED
         files = call.output.get("file_urls", []) if call.output else []
@@ -90,6 +101,9 @@ async def read_transcript(session: AsyncSession, job_id: str) -> list[Turn]:
             elif files:
                 turns.append(UserTurn(call.id, "", files))
         elif completed and spec.message_mode:
+            if broken_off:
+                _go_on_from(broken_off, turns)
+                broken_off = None
             turns.append(UserTurn(call.id, call.output["content"], files))
         elif completed and spec.generation and spec.generation.purpose is Purpose.SUMMARY:
             turns.insert(0, Summary(call.output["content"]))
@@ -98,7 +112,33 @@ async def read_transcript(session: AsyncSession, job_id: str) -> list[Turn]:
                 call.model, call.output["content"], call.response, call.tokens
             )
             turns.append(generations[call.id])
+            broken_off = None
+        elif shapes_later_turns(call):
+            broken_off = call
     return turns
+
+
+def cause_of(call: Call | SimpleNamespace) -> str | None:
+    return call.output.get("cause") if call.spec.generation and call.output else None
+
+
+def shapes_later_turns(call: Call | SimpleNamespace) -> bool:
+    """Whether it is a reply that was refused, or was stopped after some text."""
+    is_reply = call.spec.generation and call.spec.generation.purpose is Purpose.REPLY
+    return bool(is_reply and (call.excerpt or cause_of(call) == Cause.REFUSAL))
+
+
+def _go_on_from(reply: SimpleNamespace, turns: list[Turn]) -> None:
+    if reply.excerpt:
+        response = {"parts": [{"part_kind": "text", "content": reply.excerpt}]}
+        turns.append(ModelTurn(reply.model, reply.excerpt, response))
+        return
+    # A provider refuses every later turn too, for as long as it is sent what it refused.
+    while turns and isinstance(turns[-1], UserTurn):
+        turns.pop()
+    if turns and isinstance(last := turns[-1], ModelTurn):
+        for index, result in last.results.items():
+            last.results[index] = replace(result, text=_WITHHELD) if result.succeeded else result
 
 
 def render(turns: list[Turn]) -> str:

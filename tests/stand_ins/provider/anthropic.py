@@ -8,6 +8,7 @@ import secrets
 from .replies import Think, UseTool
 from .request import Attachment, Request, Signature, ToolCall, ToolResult, Turn
 from .rules import check_transcript, check_user_is_first, require
+from .schemas import check_for_anthropic
 
 _ERROR_TYPES = {
     401: "authentication_error",
@@ -69,6 +70,8 @@ class Anthropic:
             request, name_pattern=r"[a-zA-Z0-9_-]{1,128}", id_pattern=r"[a-zA-Z0-9_-]+"
         )
         check_user_is_first(request)
+        for tool in body.get("tools", ()):
+            check_for_anthropic(tool["name"], tool["input_schema"])
         for signature in request.blocks(Signature):
             require(signature.value in self._issued, "Invalid signature in a thinking block.")
 
@@ -105,7 +108,9 @@ class Anthropic:
         }
         yield _event("message_start", message=message)
         yield from self._content(say.parts)
-        reason = say.stop_reason(answered="end_turn", used_tool="tool_use", length="max_tokens")
+        reason = say.stop_reason(
+            answered="end_turn", used_tool="tool_use", length="max_tokens", refusal="refusal"
+        )
         yield _event(
             "message_delta",
             delta={"stop_reason": reason, "stop_sequence": None},

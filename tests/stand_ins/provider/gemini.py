@@ -9,6 +9,7 @@ import secrets
 from .replies import Think, UseTool
 from .request import Attachment, Request, Signature, ToolCall, ToolResult, Turn
 from .rules import check_transcript, check_user_is_first, require
+from .schemas import check_root
 
 _PATH = re.compile(r"/v1beta/models/(.+):streamGenerateContent\?alt=sse")
 _TOOL_NAME = r"[a-zA-Z_][a-zA-Z0-9_.:-]{0,127}"
@@ -67,6 +68,11 @@ class Gemini:
                 require(before.role == "user", "A function call must follow a user turn.")
         check_transcript(request, name_pattern=_TOOL_NAME, id_pattern=r".+")
         check_user_is_first(request)
+        require(len(request.tools) <= 512, "At most 512 function declarations can be specified.")
+        for tool in request.body.get("tools", ()):
+            for function in tool.get("functionDeclarations", ()):
+                schema = function.get("parametersJsonSchema") or function["parameters_json_schema"]
+                check_root(function["name"], schema)
         for signature in request.blocks(Signature):
             require(signature.value in self._issued, "Corrupted thought signature.")
 
@@ -99,7 +105,9 @@ class Gemini:
                 yield part
         usage["candidatesTokenCount"] = say.output_tokens
         usage["totalTokenCount"] += say.output_tokens
-        reason = say.stop_reason(answered="STOP", used_tool="STOP", length="MAX_TOKENS")
+        reason = say.stop_reason(
+            answered="STOP", used_tool="STOP", length="MAX_TOKENS", refusal="SAFETY"
+        )
         yield chunk({"text": "", **signed}, finishReason=reason)
 
     def _sign(self):

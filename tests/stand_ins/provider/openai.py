@@ -1,4 +1,4 @@
-"""OpenAI's chat completions, which Ollama and vLLM speak too."""
+"""OpenAI's chat completions."""
 
 import base64
 import itertools
@@ -9,6 +9,7 @@ import time
 from .replies import Think, UseTool
 from .request import Attachment, Request, Signature, ToolCall, ToolResult, Turn
 from .rules import check_transcript, require
+from .schemas import check_for_openai
 
 _ERROR_CODES = {401: "invalid_api_key", 404: "model_not_found", 429: "rate_limit_exceeded"}
 
@@ -53,10 +54,13 @@ class OpenAI:
 
     def check(self, request):
         require(request.body.get("stream"), "The stand-in answers only streaming requests.")
-        require(len(request.tools) <= 128, "At most 128 tools may be offered.")
+        self.check_tools([tool["function"] for tool in request.body.get("tools", ())])
         check_transcript(request, name_pattern=r"[a-zA-Z0-9_-]{1,64}", id_pattern=r".{1,40}")
         for signature in request.blocks(Signature):
             require(self._has_issued(signature.value), "Reasoning without this server's signature.")
+
+    def check_tools(self, functions):
+        check_for_openai(functions)
 
     def _has_issued(self, reasoning):
         if reasoning in self._issued:
@@ -94,7 +98,11 @@ class OpenAI:
                 yield from (chunk(tool_calls=[it]) for it in _call_deltas(next(indexes), part))
             else:
                 yield part
-        yield chunk(say.stop_reason(answered="stop", used_tool="tool_calls", length="length"))
+        yield chunk(
+            say.stop_reason(
+                answered="stop", used_tool="tool_calls", length="length", refusal="content_filter"
+            )
+        )
         usage = {
             "prompt_tokens": say.input_tokens,
             "completion_tokens": say.output_tokens,
@@ -109,7 +117,8 @@ def _event(data):
     return f"data: {json.dumps(data)}\n\n"
 
 
-def _call_deltas(index, call):
+def _call_deltas(position, call):
+    index = position if call.index is None else call.index
     yield {
         "index": index,
         "id": call.id or f"call_{secrets.token_hex(12)}",

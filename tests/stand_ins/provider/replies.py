@@ -11,6 +11,8 @@ class UseTool:
     input: dict | str
     """A string is sent as it is, so it may be invalid JSON. Gemini cannot carry that."""
     id: str | None = None
+    index: int | None = None
+    """In chat completions, in place of its position. Some servers give every call 0."""
 
     @property
     def fragments(self):
@@ -45,7 +47,7 @@ class Say:
     """A streamed answer. Each part is a text chunk, UseTool, Think, Gate, Drop, Truncate or Fail.
 
     `input_tokens` includes `cached_tokens`, and `output_tokens` includes `reasoning_tokens`.
-    `finish` is "length" or a provider's own stop reason.
+    `finish` is "length", "refusal" or a provider's own stop reason.
     """
 
     def __init__(
@@ -64,9 +66,9 @@ class Say:
         self.reasoning_tokens = reasoning_tokens
         self.finish = finish
 
-    def stop_reason(self, *, answered, used_tool, length):
+    def stop_reason(self, *, answered, used_tool, length, refusal):
         if self.finish:
-            return length if self.finish == "length" else self.finish
+            return {"length": length, "refusal": refusal}.get(self.finish, self.finish)
         return used_tool if any(isinstance(part, UseTool) for part in self.parts) else answered
 
 
@@ -78,6 +80,8 @@ class Refuse:
     message: str
     retry_after: float | str | None = None
     code: str | None = None
+    body: dict | None = None
+    """In place of that body, for a compatible server that has a shape of its own."""
 
 
 @dataclass(frozen=True)

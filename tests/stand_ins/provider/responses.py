@@ -9,6 +9,7 @@ from .openai import OpenAI, read_data_url
 from .replies import Fail, Think, UseTool
 from .request import Request, Signature, ToolCall, ToolResult, Turn
 from .rules import check_transcript, require
+from .schemas import check_for_openai
 
 _ID_PREFIXES = {"message": "msg", "function_call": "fc", "reasoning": "rs"}
 _FEWEST_OUTPUT_TOKENS = 16
@@ -55,7 +56,7 @@ class Responses:
             body.get("max_output_tokens", _FEWEST_OUTPUT_TOKENS) >= _FEWEST_OUTPUT_TOKENS,
             f"max_output_tokens must be at least {_FEWEST_OUTPUT_TOKENS}.",
         )
-        require(len(request.tools) <= 128, "At most 128 tools may be offered.")
+        check_for_openai(body.get("tools", ()))
         check_transcript(request, name_pattern=r"[a-zA-Z0-9_-]{1,64}", id_pattern=r".{1,64}")
         for signature in request.blocks(Signature):
             require(
@@ -116,7 +117,9 @@ class Responses:
         yield _event("in_progress", response=response)
         output, ending = [], {"status": "completed"}
         if say.finish:
-            reason = say.stop_reason(answered=None, used_tool=None, length="max_output_tokens")
+            reason = say.stop_reason(
+                answered=None, used_tool=None, length="max_output_tokens", refusal="content_filter"
+            )
             ending = {"status": "incomplete", "incomplete_details": {"reason": reason}}
         for is_item, parts in itertools.groupby(
             say.parts, lambda it: isinstance(it, Think | UseTool | Fail)

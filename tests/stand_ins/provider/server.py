@@ -10,6 +10,7 @@ from tests.stand_ins.loopback import LoopbackServer
 
 from .anthropic import Anthropic
 from .gemini import Gemini
+from .local import LlamaCpp, LocalServer, Ollama, Vllm
 from .openai import OpenAI
 from .replies import Drop, Recording, Refuse, Say, Truncate, events_in
 from .responses import Responses
@@ -26,13 +27,13 @@ class Provider(LoopbackServer):
         self.refusals = []
         """Why each malformed request was refused, and any error in a test's own reply."""
         self._scripts = {}
+        self._local = {"ollama": Ollama(), "vllm": Vllm(), "llama.cpp": LlamaCpp()}
         self._formats = {
             "/v1/messages": Anthropic("stand-in-anthropic-key"),
             "/v1/chat/completions": OpenAI("stand-in-openai-key"),
             "/v1/responses": Responses("stand-in-openai-key"),
             "/v1beta/models/": Gemini("stand-in-google-key"),
-            "/ollama/v1/chat/completions": OpenAI(key=None, reasoning_field="reasoning"),
-            "/vllm/v1/chat/completions": OpenAI(key=None),
+            **{f"/{name}/v1/chat/completions": server for name, server in self._local.items()},
         }
 
     @property
@@ -55,6 +56,10 @@ class Provider(LoopbackServer):
         return script
 
     async def answer(self, exchange):
+        if (description := self._describe(exchange)) is not None:
+            headers = {"content-type": "application/json"}
+            exchange.respond(200, headers, json.dumps(description).encode())
+            return
         wire = self._format_at(exchange.path)
         if wire is None:
             self.refusals.append(f"Nothing is served at {exchange.path}.")
@@ -69,6 +74,13 @@ class Provider(LoopbackServer):
         except Exception:
             self.refusals.append(f"The reply could not be played: {traceback.format_exc()}")
             exchange.drop()
+
+    def _describe(self, exchange):
+        """What a server says of its models. OpenAI's list gives no windows."""
+        name, _, route = exchange.path.removeprefix("/").partition("/")
+        if name in self._local:
+            return self._local[name].describe(route, exchange.body)
+        return {"object": "list", "data": []} if exchange.path == "/v1/models" else None
 
     def _format_at(self, path):
         return next((wire for at, wire in self._formats.items() if path.startswith(at)), None)
@@ -91,6 +103,8 @@ class Provider(LoopbackServer):
             reason = str(error) if isinstance(error, Malformed) else f"Invalid body: {error!r}"
             self.refusals.append(f"{wire.api}: {reason}")
             return None, Refuse(400, reason)
+        if isinstance(wire, LocalServer) and (overflow := wire.fit(request)):
+            return request, overflow
         if script:
             return request, script.take_reply(request)
         return request, DEFAULT_TITLE if asks_for_title(request) else _NO_SCRIPT
@@ -102,7 +116,9 @@ async def _play(reply, wire, request, exchange):
             headers = {"content-type": "application/json"}
             if reply.retry_after is not None:
                 headers["retry-after"] = reply.retry_after
-            exchange.respond(reply.status, headers, json.dumps(wire.error(reply)).encode())
+            exchange.respond(
+                reply.status, headers, json.dumps(reply.body or wire.error(reply)).encode()
+            )
         case Recording():
             stream = await asyncio.to_thread(Path(reply.path).read_bytes)
             wire.learn_signatures(list(events_in(stream)))
