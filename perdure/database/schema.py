@@ -27,6 +27,7 @@ _OTHER_MODULES = (
     ),
     *(
         "jobs.links",
+        "jobs.values",
         "jobs.sent",
         "memos",
         "orchestration.outbox",

@@ -1,11 +1,13 @@
 """A call's own life: from pending to whoever carries it out, and from there to its result."""
 
 from collections import defaultdict
-from datetime import timedelta
+from collections.abc import Collection
+from datetime import datetime, timedelta
 
 from sqlmodel import col
 
 from perdure.agents import Agent
+from perdure.database.columns import any_of
 from perdure.documents import JsonObject, clean_text, dump_json
 from perdure.errors import InvalidInput
 from perdure.jobs.change import JobChange
@@ -25,7 +27,11 @@ IS_OPEN = col(Call.status).in_([status for status in CallStatus if not status.is
 
 def can_start(call: Call) -> bool:
     is_held = call.blockers > 0 or call.due_at is not None or call.is_message
-    return call.status is CallStatus.PENDING and not is_held and not call.is_in_line
+    return (
+        call.status is CallStatus.PENDING
+        and not is_held
+        and not (call.is_in_line or call.parked_in)
+    )
 
 
 def may_be_taking_effect(change: JobChange, call: Call) -> bool:
@@ -54,6 +60,7 @@ async def start(change: JobChange, call: Call) -> None:
         change.move(call, CallStatus.WAITING, WaitingFor.APPROVAL)
     else:
         await change.executor_of(call).start(change, call)
+        _set_time_limit(change, call)
 
 
 async def apply_deadlines(change: JobChange) -> None:
@@ -63,15 +70,22 @@ async def apply_deadlines(change: JobChange) -> None:
             continue
         if call.status is CallStatus.PENDING:  # its backoff is over
             call.due_at = None
+        elif (limit := _time_limit(change, call)) and limit <= call.due_at:
+            _time_out(change, call)
         else:
             await change.executor_of(call).on_deadline(change, call)
+            _set_time_limit(change, call)
 
 
-async def pass_on_news(change: JobChange) -> None:
-    """Tells the executors of the open calls that a related job has changed."""
+async def pass_on_news(change: JobChange, call_ids: Collection[str] | None) -> None:
+    """Tells the executors of these calls, or with None of every open call, to look for news."""
+    if call_ids is None and change.job.parked_calls:
+        await change.load(col(Call.parked_in).is_not(None))
+    elif unknown := set(call_ids or ()) - change.calls.keys():
+        await change.load(col(Call.id) == any_of(unknown))
     by_executor = defaultdict(list)
     for call in change.open_calls():
-        if call.started_at:
+        if call.started_at and (call_ids is None or call.id in call_ids):
             by_executor[change.executor_of(call)].append(call)
     for executor, its_calls in by_executor.items():
         await executor.on_news(change, its_calls)
@@ -122,6 +136,7 @@ def reset(change: JobChange, call: Call) -> None:
     call.output = call.error = call.excerpt = call.served_by = None
     call.started_at = call.completed_at = call.duration_ms = None
     call.outcome_unknown, call.losses = False, 0
+    call.is_passed_over, call.earlier_errors = False, None
     if call.decision and not call.decision.approved:
         call.decision = None
 
@@ -186,6 +201,28 @@ def _note_on_input(call: Call) -> str:
         return ""
     given = cut_middle(dump_json(call.decision.input), MAX_ERROR_CHARS)
     return f"[The user approved this call with other input, in place of yours: {given}]\n"
+
+
+def _time_limit(change: JobChange, call: Call) -> datetime | None:
+    """When a call that only waits has used up its step's `timeout_seconds`."""
+    seconds, executor = call.spec.time_limit, change.executor_of(call)
+    if not (seconds and call.started_at) or executor.needs_worker or executor.keeps_timeout:
+        return None
+    return call.started_at + timedelta(seconds=seconds)
+
+
+def _set_time_limit(change: JobChange, call: Call) -> None:
+    if not call.status.is_finished and (limit := _time_limit(change, call)):
+        call.due_at = min(limit, call.due_at or limit)
+        change.keep(call)
+
+
+def _time_out(change: JobChange, call: Call) -> None:
+    cause = f"it did not finish within {call.spec.time_limit:g} seconds"
+    change.executor_of(call).on_cancel(change, call)
+    is_unknown = may_be_taking_effect(change, call)
+    result = unknown_outcome(cause) if is_unknown else ToolResult(error=f"Timed out: {cause}.")
+    finish(change, call, result)
 
 
 def _end(change: JobChange, call: Call, status: CallStatus) -> None:

@@ -1,6 +1,6 @@
 """One change to one job, made under its row lock. Nothing else alters a job or a call's status."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -17,13 +17,15 @@ from perdure.documents import JsonObject
 from perdure.events.log import Event, take_ordinals
 from perdure.events.published import Published
 from perdure.events.tables import EventRow, EventType
+from perdure.jobs import parking
 from perdure.jobs.errors import CallNotFound
 from perdure.jobs.records import CallRecord, make_call_id
 from perdure.jobs.registry import Registry
 from perdure.jobs.specs import CallSpec
 from perdure.jobs.states import CALL_MOVES, JOB_MOVES, CallStatus, JobState, WaitingFor
 from perdure.jobs.tables import Call, Job, JobProgress
-from perdure.orchestration.contract import MAX_CONCURRENT_CALLS, Signal
+from perdure.jobs.values import read_values, write_values
+from perdure.orchestration.contract import Signal
 from perdure.orchestration.outbox import Delivery, OutboxRow
 from perdure.schemas.checker import CheckedResult
 
@@ -33,13 +35,13 @@ def _has_status(*statuses: CallStatus) -> ColumnElement[bool]:
 
 
 _OF_JOB = select(Call).where(col(Call.job_id) == bindparam("job_id"))
-_UNBLOCKED = _OF_JOB.where(col(Call.blockers) == literal_column("0"))
+_UNBLOCKED = _OF_JOB.where(col(Call.blockers) == literal_column("0"), col(Call.parked_in).is_(None))
 _IN_PLAY = Prepared(
     union_all(  # so that each part reads only its own range of an index
         _UNBLOCKED.where(_has_status(CallStatus.PENDING, CallStatus.RUNNING, CallStatus.WAITING)),
         _UNBLOCKED.where(_has_status(CallStatus.READY))
         .order_by(col(Call.position))
-        .limit(2 * MAX_CONCURRENT_CALLS),
+        .limit(bindparam("most_ready", 0)),
         _OF_JOB.where(col(Call.id) == bindparam("also")),
     ),
     detached(Call),
@@ -52,6 +54,10 @@ _HELD_BY_WORKERS = Prepared(
     detached(Call),
 )
 _WRITE = Prepared(writing(upsert=[Job, Call], insert=[EventRow, OutboxRow]), dict[str, int])
+
+
+Nudged = tuple[str, str | None]
+"""A job, and the call that has news. With None, any of its calls may have."""
 
 
 class IllegalMove(RuntimeError):
@@ -84,21 +90,27 @@ class JobChange:
         self.calls: dict[str, Call] = {}
         """The calls in play, and whichever others have been loaded."""
         self.just_finished: list[Call] = []
+        self.reparked: list[Call] = []
+        """Calls that have been parked, unparked, or moved to another group."""
         self.ending: tuple[JobState, str | None] | None = None
         """How the job ends if nothing is left to do, where that is not the kind's to decide."""
         self.checked_result: CheckedResult | None = None
         """What the job's result schema made of its result, before the job was locked."""
         self.awaits_check = False
         """Only that verdict is missing, so the job is due at once and its kind will get it."""
+        self.has_more_to_start = False
+        """The change has done its share of a large loop, so the job is due at once."""
         self.to_wake: set[str] = set()
         self.after_commit: list[Callable[[], None]] = []
-        self.to_nudge: set[str] = set()
+        self.to_nudge: set[Nudged] = set()
         self.entries: dict[str, JsonObject] = {}
         """For the ledger, by call."""
         self.children: list[JobChange] = []
         self.touched: dict[str, Call] = {}
         self.events: list[Event] = []
         self._unstored: dict[str, Call] = {}
+        self.unstored_values: dict[str, Any] = {}
+        self._has_unparked = False
         self.state_changed = False
         if is_new:
             self.note(EventType.CREATED)
@@ -113,12 +125,26 @@ class JobChange:
 
     async def load_calls_in_play(self, also: str | None = None) -> None:
         """Not every open call, so that a step of a large plan costs little more than any other."""
-        self.know(await _IN_PLAY.run(self.session, job_id=self.job.id, also=also or ""))
+        job, named = self.job, also or ""
+        self.know(
+            await _IN_PLAY.run(
+                self.session, job_id=job.id, also=named, most_ready=2 * job.max_calls
+            )
+        )
+        if job.parked_calls:
+            self.know(await parking.read_sample(self.session, job.id, self.now))
 
-    async def load(self, *conditions: ColumnElement[bool]) -> list[Call]:
+    async def resample_parked(self) -> None:
+        """Loads other parked calls in place of those that have moved on."""
+        loaded = sum(call.parked_in is not None for call in self.calls.values())
+        if self._has_unparked and loaded < self.job.parked_calls:
+            await self.flush()
+            self.know(await parking.read_sample(self.session, self.job.id, self.now))
+
+    async def load(self, *conditions: ColumnElement[bool], limit: int | None = None) -> list[Call]:
         """The job's calls that meet the conditions, with this change's edits taken into account."""
         await self.flush()
-        wanted = select(Call).where(Call.job_id == self.job.id, *conditions)
+        wanted = select(Call).where(Call.job_id == self.job.id, *conditions).limit(limit)
         found = list(await self.session.scalars(wanted.order_by(col(Call.position))))
         for call in found:
             self.session.expunge(call)  # the change writes its rows itself, so the session must not
@@ -129,6 +155,12 @@ class JobChange:
         if self._unstored:
             await _write(self.session, [self.job], self._unstored.values())
             self._unstored = {}
+
+    async def values(self, names: Collection[str]) -> dict[str, Any]:
+        """To set one, put it in `unstored_values`."""
+        new = {name: self.unstored_values[name] for name in names if name in self.unstored_values}
+        others = [name for name in names if name not in new]
+        return new | (await read_values(self.session, self.job.id, others) if others else {})
 
     def know(self, found: Iterable[Call]) -> list[Call]:
         return [self.calls.setdefault(call.id, call) for call in found]
@@ -211,7 +243,30 @@ class JobChange:
         if status.is_finished:
             call.completed_at = self.now
             self.just_finished.append(call)
+        self.park(call, self._group_of(call))
         self.touch(call)
+
+    def wait_for(self, call: Call, waiting_for: WaitingFor) -> None:
+        """For a call that is waiting already, and now for something else."""
+        if call.waiting_for is not waiting_for:
+            call.waiting_for = waiting_for
+            self.park(call, self._group_of(call))
+            self.touch(call)
+
+    def park(self, call: Call, group: str | None) -> None:
+        if group != call.parked_in:
+            self.job.parked_calls += (group is not None) - (call.parked_in is not None)
+            self._has_unparked |= call.parked_in is not None
+            call.parked_in, self.is_altered = group, True
+            self.reparked.append(call)
+            self.keep(call)
+
+    def _group_of(self, call: Call) -> str | None:
+        if call.step_id is None or call.spec.loop:
+            return None
+        if call.status is CallStatus.RUNNING and not self.executor_of(call).needs_worker:
+            return parking.TIMER
+        return call.waiting_for
 
     def set_state(
         self, state: JobState, waiting_for: WaitingFor | None = None, error: str | None = None
@@ -280,6 +335,9 @@ async def write_changes(
     calls = [call for change in changes for call in change.changed_calls]
     outbox = [delivery.as_row() for delivery in deliveries]
     await _write(session, [change.job for change in changes], calls, events, outbox)
+    for change in changes:
+        if change.unstored_values:
+            await write_values(session, change.job.id, change.unstored_values)
 
 
 async def _write(

@@ -77,6 +77,12 @@ def decide(
         calls.cancel(change, call, why)
 
 
+async def awaiting_approval(change: JobChange) -> list[Call]:
+    if change.job.parked_calls:
+        await change.load(col(Call.parked_in) == WaitingFor.APPROVAL)
+    return [call for call in change.open_calls() if call.waiting_for is WaitingFor.APPROVAL]
+
+
 def require_undecided(call: Call) -> None:
     if call.decision is not None:
         verdict = "approved" if call.decision.approved else "rejected"

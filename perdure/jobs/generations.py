@@ -95,6 +95,9 @@ def supersede(change: JobChange, call: Call, *, model_index: int, retries_used: 
         step_id=call.step_id,
         waits_for=call.waits_for,
         dependents=call.dependents,
+        loop_id=call.loop_id,
+        item_index=call.item_index,
+        earlier_errors=call.earlier_errors,
         decision=call.decision,
         losses=call.losses,
     )

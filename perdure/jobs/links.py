@@ -7,18 +7,31 @@ how its relations stand. So there is no order of locks to get wrong, and a crash
 import re
 from collections.abc import Collection, Sequence
 
-from sqlalchemy import BigInteger, Column, Identity, Index, delete, literal, union, update
+from sqlalchemy import (
+    ARRAY,
+    BigInteger,
+    Column,
+    Identity,
+    Index,
+    Text,
+    delete,
+    func,
+    literal,
+    null,
+    union,
+    update,
+)
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.ext.asyncio import AsyncSession
 from sqlmodel import Field, SQLModel, col, select
 
 from perdure.accounts.callers import Caller
-from perdure.database.columns import any_of, required
+from perdure.database.columns import any_of, optional, required
 from perdure.database.connection import Database
 from perdure.errors import InvalidInput
 from perdure.events.tables import EventType
 from perdure.jobs import calls
-from perdure.jobs.change import JobChange
+from perdure.jobs.change import JobChange, Nudged
 from perdure.jobs.kinds.base import Kind
 from perdure.jobs.lookup import visible_to
 from perdure.jobs.states import JobKind, JobState
@@ -44,6 +57,8 @@ class Nudge(SQLModel, table=True):
 
     id: int = Field(default=None, sa_column=Column(BigInteger, Identity(), primary_key=True))
     job_id: str = required()
+    call_id: str | None = optional()
+    """The call that has news. With none, any of the job's calls may have."""
 
 
 async def find_related(
@@ -111,28 +126,29 @@ async def check_dependencies(change: JobChange) -> None:
 
 async def look_at_related(change: JobChange) -> None:
     # Deleted first, so that what is read next includes all that these nudges were about.
-    await change.session.execute(delete(Nudge).where(col(Nudge.job_id) == change.job.id))
+    taken = delete(Nudge).where(col(Nudge.job_id) == change.job.id).returning(col(Nudge.call_id))
+    named = set(await change.session.scalars(taken))
     if change.job.is_awaiting:
         await check_dependencies(change)
-    await change.kind.on_news(change)
+    await change.kind.on_news(change, None if None in named else set(filter(None, named)))
 
 
 async def nudge_related(session: AsyncSession, changes: Sequence[JobChange]) -> list[str]:
-    nudged = {job_id for change in changes for job_id in change.to_nudge}
+    nudged = {it for change in changes for it in change.to_nudge}
     ended = [change.job for change in changes if change.has_just_ended]
     for change in changes:
-        caller_id = change.kind.calling_job_id(change.job)
-        if caller_id and (change.has_just_ended or _has_progressed(change)):
-            nudged.add(caller_id)
+        caller = change.kind.calling_call(change.job)
+        if caller and (change.has_just_ended or _has_progressed(change)):
+            nudged.add(caller)
     return await _nudge(session, nudged, [job.id for job in ended if job.is_needed])
 
 
 async def unlink(session: AsyncSession, kind: Kind, job: Job) -> list[str]:
     """For a job that is being deleted. Unless it has completed, its dependents go on needing it."""
-    others = list(filter(None, [kind.calling_job_id(job)]))
+    others: list[Nudged] = list(filter(None, [kind.calling_call(job)]))
     if not kind.is_external:
         servers = select(Call.served_by).where(Call.job_id == job.id, calls.IS_OPEN)
-        others += filter(None, await session.scalars(servers))
+        others += ((server_id, None) for server_id in await session.scalars(servers) if server_id)
     nudged = await _nudge(session, others, [job.id] if job.is_needed else [])
     if job.depends_on:
         await session.execute(delete(Dependency).where(col(Dependency.job_id) == job.id))
@@ -170,11 +186,12 @@ async def _deleted_too_soon(change: JobChange, deleted: Collection[str]) -> set[
 
 
 async def _nudge(
-    session: AsyncSession, job_ids: Collection[str], needed: Sequence[str]
+    session: AsyncSession, nudged: Collection[Nudged], needed: Sequence[str]
 ) -> list[str]:
-    if not job_ids and not needed:
+    if not nudged and not needed:
         return []
-    dependents = select(Dependency.job_id).where(Dependency.needed_id == any_of(needed))
-    every = union(dependents, *(select(literal(job_id)) for job_id in job_ids))
-    stored = insert(Nudge).from_select(["job_id"], every).returning(col(Nudge.job_id))
-    return list(await session.scalars(stored))
+    dependents = select(Dependency.job_id, null()).where(Dependency.needed_id == any_of(needed))
+    job_ids, call_ids = (literal([it[n] for it in nudged], ARRAY(Text)) for n in (0, 1))
+    every = union(dependents, select(func.unnest(job_ids), func.unnest(call_ids)))
+    stored = insert(Nudge).from_select(["job_id", "call_id"], every).returning(col(Nudge.job_id))
+    return list(dict.fromkeys(await session.scalars(stored)))

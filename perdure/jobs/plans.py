@@ -58,6 +58,7 @@ async def advance(change: JobChange) -> None:
         for call in startable:
             await _start(change, steps, filler, allowance, call)
         startable = await _pass_on(change, steps)
+    await change.resample_parked()
     if not change.open_calls() and not change.job.state.has_ended and not change.ending:
         change.ending = await _verdict(change)
 

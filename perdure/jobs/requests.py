@@ -112,7 +112,7 @@ class JobRequests:
         if edit.auto_approve:
             self._caller.require_scope(Scope.JOBS_APPROVE)
         async with self._change(Signal.WAKE) as change:
-            apply_edit(change, edit, Decider.of(self._caller))
+            await apply_edit(change, edit, Decider.of(self._caller))
             if edit.model_fields_set & {"max_turns", "max_cost_usd"}:
                 authority.limit_to(change, self._caller)
         return change.job

@@ -7,10 +7,9 @@ from pydantic import BaseModel, Field
 from perdure.events.tables import EventType
 from perdure.jobs import holds
 from perdure.jobs.change import JobChange
-from perdure.jobs.decisions import Decider, decide
+from perdure.jobs.decisions import Decider, awaiting_approval, decide
 from perdure.jobs.drafts import MaxTurns
 from perdure.jobs.hold_terms import HoldCause
-from perdure.jobs.states import WaitingFor
 from perdure.jobs.tables import TitleSource
 from perdure.jobs.titles import MAX_TITLE_CHARS
 from perdure.quantities import Money
@@ -27,7 +26,7 @@ class JobEdit(BaseModel):
     max_cost_usd: Money | None = None
 
 
-def apply_edit(change: JobChange, edit: JobEdit, by: Decider) -> None:
+async def apply_edit(change: JobChange, edit: JobEdit, by: Decider) -> None:
     job = change.job
     if edit.title is not None:
         job.title, job.title_source = edit.title, TitleSource.GIVEN
@@ -44,8 +43,5 @@ def apply_edit(change: JobChange, edit: JobEdit, by: Decider) -> None:
             holds.release(change, by, "The cap was changed.", waive=False)
     if changed := edit.model_dump(mode="json", exclude_unset=True, exclude={"title"}):
         change.note(EventType.SETTINGS, changed | {"by": by.id})
-    for call in change.open_calls():
-        if job.auto_approve and call.waiting_for is WaitingFor.APPROVAL:
-            decide(
-                change, call.id, approved=True, by=by, reason="Automatic approval was turned on."
-            )
+    for call in await awaiting_approval(change) if job.auto_approve else ():
+        decide(change, call.id, approved=True, by=by, reason="Automatic approval was turned on.")

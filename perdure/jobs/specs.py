@@ -95,6 +95,16 @@ class Reservation(_Frozen):
     """Those that its provider's window already holds."""
 
 
+class LoopSpec(_Frozen):
+    """Of a `for_each` step. Its list and its body are stored apart, since they can be large."""
+
+    concurrency: int
+    tolerated: int | None
+    """How many items may fail. None: all of them."""
+    steps: list[str]
+    """The ids of its body's steps. The one step of a loop over a `tool` has the empty id."""
+
+
 class CallSpec(_Frozen):
     target: Target = Target.SERVER
     queue: str | None = None
@@ -110,6 +120,14 @@ class CallSpec(_Frozen):
     """A plan step's input as written, if it holds `$from` references."""
     input_schema: JsonObject | None = None
     """Kept to check the input once those are filled in."""
+    when: JsonObject | None = None
+    """The step's condition, as `conditions.parse` gives it."""
+    retries: int = 0
+    may_fail: bool = False
+    """`on_failure: continue`"""
+    time_limit: float | None = None
+    """The step's own `timeout_seconds`, which also ends a call that only waits."""
+    loop: LoopSpec | None = None
 
     generation: GenerationSpec | None = None
     requested: ModelRequestSpec | None = None

@@ -13,10 +13,12 @@ from perdure.agents import Agent
 from perdure.database.columns import EnumText, Json, Jsonb, ModelJson, optional, owned_by, required
 from perdure.database.plain import PlainRow
 from perdure.documents import JsonObject
+from perdure.jobs.fan_out import FanOut
 from perdure.jobs.hold_terms import Hold
 from perdure.jobs.receivers import Receiver, Receivers
 from perdure.jobs.specs import CallSpec, Reservation
 from perdure.jobs.states import CallStatus, JobKind, JobState, WaitingFor
+from perdure.orchestration.contract import MAX_CONCURRENT_CALLS
 from perdure.queues.work import Work
 from perdure.schedules.timetable import Schedule
 from perdure.spending.labels import labels_of
@@ -52,6 +54,10 @@ class JobProgress(BaseModel):
 
 def _where_set(*columns: str) -> Index:
     return Index(None, *columns, postgresql_where=text(f"{columns[0]} IS NOT NULL"))
+
+
+def _of_job_where_set(name: str, *columns: str) -> Index:
+    return Index(name, "job_id", *columns, postgresql_where=text(f"{columns[0]} IS NOT NULL"))
 
 
 class Job(PlainRow, table=True):
@@ -96,6 +102,9 @@ class Job(PlainRow, table=True):
     """Of the request that last moved it, under which its calls are traced."""
     asset_ids: list[str] = required(Json, default_factory=list)
     parent_job_id: str | None = optional()
+    root_id: str | None = optional()
+    ancestor_ids: list[str] | None = optional(Json)
+    """The jobs whose calls started it, from its tree's root to its parent. A root has none."""
     continued_in: str | None = optional()
     template_id: str | None = optional()
     schedule: Schedule | None = optional(ModelJson(Schedule))
@@ -106,6 +115,8 @@ class Job(PlainRow, table=True):
     is_needed: bool = required(Boolean, default=False)
     """Another job depends on it, and must be told when it ends."""
     tags: dict[str, str] | None = optional(Jsonb)
+    context: JsonObject | None = optional(Json)
+    """For its tools. No model sees it."""
     operation: str | None = optional()
     """The tool of a job that `/execute` made, or a task's type."""
     meta: JsonObject | None = optional(Json)
@@ -134,6 +145,9 @@ class Job(PlainRow, table=True):
     corrections: int = required(Integer, default=0)
     """How often in a row the model has been told that its answer does not fit."""
     last_step: str | None = optional()
+    parked_calls: int = required(Integer, default=0)
+    call_limit: int | None = optional(Integer)
+    """Set while its loops let it run more calls at once than other jobs may."""
 
     queue: str | None = optional()
     priority: int | None = optional(Integer)
@@ -191,6 +205,10 @@ class Job(PlainRow, table=True):
         return self.state.is_at_rest or self.kind is JobKind.TEMPLATE
 
     @property
+    def max_calls(self) -> int:
+        return self.call_limit or MAX_CONCURRENT_CALLS
+
+    @property
     def receivers(self) -> list[Receiver]:
         return self.webhooks.root if self.webhooks else []
 
@@ -242,10 +260,18 @@ class Call(PlainRow, table=True):
             "calls_in_play_idx",
             *("job_id", "status", "position"),
             postgresql_where=text(
-                "blockers = 0 AND status IN ('pending', 'ready', 'running', 'waiting')"
+                "blockers = 0 AND parked_in IS NULL"
+                " AND status IN ('pending', 'ready', 'running', 'waiting')"
             ),
         ),
         Index("calls_step_idx", "job_id", "step_id", postgresql_where=text("step_id IS NOT NULL")),
+        _of_job_where_set("calls_parked_idx", "parked_in", "position"),
+        _of_job_where_set("calls_items_idx", "loop_id", "item_index"),
+        Index(
+            "calls_parked_due_idx",
+            *("job_id", "due_at"),
+            postgresql_where=text("parked_in IS NOT NULL AND due_at IS NOT NULL"),
+        ),
         _where_set("waits_in", "status", "waiting_since"),
     )
 
@@ -272,6 +298,18 @@ class Call(PlainRow, table=True):
     dependents: list[str] | None = optional(Json)
     blockers: int = required(Integer, default=0)
     """How many of the steps that it waits for have not completed."""
+    parked_in: str | None = optional()
+    """Set on a step that only waits, which most changes need not load. See `parking`."""
+    skipped: bool = required(Boolean, default=False)
+    is_passed_over: bool = required(Boolean, default=False)
+    """It has failed, and the steps that wait for it run all the same."""
+    earlier_errors: list[str] | None = optional(Json)
+    """Of the tries that the step's `retries` have used up."""
+    loop_id: str | None = optional()
+    """The `for_each` step that this call is an item's step of."""
+    item_index: int | None = optional(Integer)
+    fan_out: FanOut | None = optional(ModelJson(FanOut))
+    """Of a `for_each` step that has begun."""
 
     attempt: int = required(Integer, default=0)
     """Rises with each claim. A worker's writes count only while it holds the current one."""

@@ -9,9 +9,9 @@ from perdure.accounts.callers import Caller
 from perdure.errors import InvalidInput, InvalidState
 from perdure.jobs import calls, conversations, holds
 from perdure.jobs.change import JobChange
-from perdure.jobs.decisions import Decider, decide
+from perdure.jobs.decisions import Decider, awaiting_approval, decide
 from perdure.jobs.hold_terms import HoldCause
-from perdure.jobs.states import JobState, WaitingFor
+from perdure.jobs.states import JobState
 from perdure.quantities import Money
 from perdure.spending.budgets import raise_budget
 
@@ -42,7 +42,7 @@ async def approve(
     if hold is None:
         if conversations.is_out_of_turns(job):
             return conversations.retry_turn(change)
-        return _decide_calls(change, by, approved=True, reason=note)
+        return await _decide_calls(change, by, approved=True, reason=note)
     if limits.max_iterations and not (job.work and job.work.agent):
         raise InvalidInput("max_iterations: Only a queued agent has iterations.")
     raises_budget = limits.daily_usd is not None or limits.per_job_usd is not None
@@ -63,7 +63,7 @@ async def reject(change: JobChange, by: Decider, reason: str | None, feedback: s
     """With feedback the job is not cancelled: its agent goes on, and is given that."""
     job = change.job
     if job.open_hold is None:
-        _decide_calls(change, by, approved=False, reason=feedback or reason)
+        await _decide_calls(change, by, approved=False, reason=feedback or reason)
         if feedback is None:
             await calls.cancel_open(change, "Rejected.")
             change.ending = JobState.CANCELLED, None
@@ -75,8 +75,10 @@ async def reject(change: JobChange, by: Decider, reason: str | None, feedback: s
         job.hold = None
 
 
-def _decide_calls(change: JobChange, by: Decider, *, approved: bool, reason: str | None) -> None:
-    waiting = [call for call in change.open_calls() if call.waiting_for is WaitingFor.APPROVAL]
+async def _decide_calls(
+    change: JobChange, by: Decider, *, approved: bool, reason: str | None
+) -> None:
+    waiting = await awaiting_approval(change)
     if not waiting:
         raise InvalidState("The job is not held, and no call of it waits for approval.")
     for call in waiting:

@@ -1,5 +1,6 @@
 """The kind `queued`."""
 
+from collections.abc import Collection
 from typing import Any
 
 from perdure.errors import InvalidState
@@ -18,12 +19,12 @@ class Queued(Kind):
     async def advance(self, change: JobChange) -> None:
         lifecycle.advance(change)
 
-    async def on_news(self, change: JobChange) -> None:
+    async def on_news(self, change: JobChange, call_ids: Collection[str] | None) -> None:
         await tool_calls.cancel_if_unwanted(change)
 
-    def calling_job_id(self, job: Job) -> str | None:
+    def calling_call(self, job: Job) -> tuple[str, str] | None:
         served = work_of(job).serves
-        return served.job_id if served else None
+        return (served.job_id, served.call_id) if served else None
 
     async def take_result(
         self, change: JobChange, call_id: str | None, result: ClientResult

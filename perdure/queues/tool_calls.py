@@ -19,6 +19,8 @@ from perdure.tools.definitions import Target, ToolResult
 
 
 class QueueTool(Executor):
+    keeps_timeout = True
+
     def handles(self, call: Call) -> bool:
         return call.spec.target is Target.QUEUE
 
@@ -42,7 +44,7 @@ class QueueTool(Executor):
 
     def on_cancel(self, change: JobChange, call: Call) -> None:
         if self.has_begun(call):
-            change.to_nudge.add(str(call.served_by))
+            change.to_nudge.add((str(call.served_by), None))
 
     def has_begun(self, call: Call) -> bool:
         return call.waiting_for is WaitingFor.WORKER

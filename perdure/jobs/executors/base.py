@@ -16,6 +16,8 @@ class Executor(ABC):
     """The built-in tool that it carries out, which the catalogue then offers."""
     needs_worker: ClassVar[bool] = False
     """Whether its calls run in Temporal activities. Other calls hold no slot."""
+    keeps_timeout: ClassVar[bool] = False
+    """Whether it applies the spec's `timeout_seconds`, as a worker does for its calls."""
 
     def handles(self, call: Call) -> bool:
         """Judged by the call's stored spec. The first executor in the table to agree wins."""
@@ -30,7 +32,7 @@ class Executor(ABC):
         call.due_at = None
 
     async def on_news(self, change: JobChange, open_calls: Sequence[Call]) -> None:  # noqa: B027
-        """A related job has changed. The calls are this executor's, and may not be affected."""
+        """These open calls of this executor may have news, as when a related job has changed."""
 
     def on_cancel(self, change: JobChange, call: Call) -> None:  # noqa: B027
         """Runs just before the call is marked cancelled."""

@@ -1,7 +1,7 @@
 """What every kind of job has to say for itself. The defaults refuse, or do nothing."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -62,12 +62,12 @@ class Kind(ABC):
     async def when_due(self, store: "JobStore", job_id: str, signal: Signal | None) -> None:  # noqa: B027
         """Work for a passed `due_at` that is too slow to do under the job's lock."""
 
-    async def on_news(self, change: JobChange) -> None:
-        """A related job has changed."""
-        await calls.pass_on_news(change)
+    async def on_news(self, change: JobChange, call_ids: Collection[str] | None) -> None:
+        """There is news for these calls, or with None for any."""
+        await calls.pass_on_news(change, call_ids)
 
-    def calling_job_id(self, job: Job) -> str | None:
-        """The job whose call this one carries out, which is told of its progress and its end."""
+    def calling_call(self, job: Job) -> tuple[str, str] | None:
+        """The job and the call that this job carries out. It is told of progress and of the end."""
         return None
 
     async def take_input(self, change: JobChange, given: Input) -> None:
