@@ -1,11 +1,15 @@
 """The entry point of the `perdure` command, and of `python -m perdure`."""
 
+import os
 import signal
 import sys
 from pathlib import Path
 
+from perdure.environment import trim_values
+
 
 def main() -> None:
+    trim_values(os.environ)
     # Until the commands have loaded, Ctrl-C would show a traceback from the middle of an import.
     usual = signal.signal(signal.SIGINT, signal.SIG_DFL)
     from perdure.cli.app import run_command
