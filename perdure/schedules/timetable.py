@@ -12,6 +12,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from perdure.clock import now
 from perdure.documents import JsonObject
+from perdure.schedules.cron_names import in_numbers
 from perdure.wording import quote, suggest
 
 _MOST_COUNTED = 10_000
@@ -67,7 +68,7 @@ class Schedule(BaseModel):
 
 
 def _cron_times(expression: str, timezone: str, after: datetime) -> Iterator[datetime]:
-    fields = _SHORTHANDS.get(expression.lower(), expression)
+    fields = _SHORTHANDS.get(expression.lower()) or in_numbers(expression)
     for local in CronSim(fields, after.astimezone(ZoneInfo(timezone))):
         # Asked within a repeated hour, cronsim may answer with that hour's first passing.
         if (time := local.astimezone(UTC)) > after:
