@@ -1,7 +1,9 @@
 """YAML 1.2 as a way of writing JSON. What JSON cannot hold is refused, with its line."""
 
 import json
+import re
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 from ruamel.yaml import YAML
@@ -19,6 +21,13 @@ _STANDARD = "tag:yaml.org,2002:"
 _KEPT_AS_WRITTEN = ("str", "timestamp", "value", "merge")
 _CONSTRUCTED = ("null", "bool", "int", "float")
 _TOO_DEEP = f"It is nested more than {MAX_JSON_DEPTH} levels deep."
+
+# A postal code, a phone number or a time of day, and what only YAML 1.1 takes for a boolean.
+_EVIDENT_TEXT = re.compile(r"[-+]?0[0-9_]+(\.[0-9]*)?|\+[0-9]+|.*:.*|y|n|yes|no|on|off", re.I)
+# Written as nothing but a number would be: no version (1.10), hash (1e3) or address (0x1f).
+_EVIDENT_NUMBER = re.compile(r"-?[0-9]+|[-+]?[0-9]*\.(0|[0-9]*[1-9])|[-+]?[0-9.]+[eE][-+][0-9]+")
+# Perdure's own amounts, which are numbers however they are written.
+_AMOUNT_KEY = re.compile(r"(.*_)?(usd|seconds|turns|tokens|temperature|top_p|penalty)")
 
 
 def parse_yaml(text: str, name: str) -> Any:
@@ -43,6 +52,14 @@ def parse_yaml(text: str, name: str) -> Any:
     return root and _Converter(yaml, name).convert(root).value
 
 
+def _are_equal(typed: str, number: str) -> bool:
+    """Not if the number has more digits, or is smaller, than a float can be."""
+    try:
+        return Decimal(typed) == Decimal(number)
+    except ArithmeticError:
+        return False
+
+
 @dataclass(frozen=True)
 class _Converted:
     value: Any
@@ -60,27 +77,45 @@ class _Converter:
         self._entered: set[int] = set()
         self._done: dict[int, _Converted] = {}
 
-    def convert(self, node: Node) -> _Converted:
+    def convert(self, node: Node, *, is_amount: bool = False) -> _Converted:
         if id(node) not in self._done:
             if id(node) in self._entered:
                 raise self._refusal(node, "This value holds an alias of itself.")
             self._entered.add(id(node))
-            self._done[id(node)] = self._convert(node)
+            self._done[id(node)] = self._convert(node, is_amount)
         return self._done[id(node)]
 
-    def _convert(self, node: Node) -> _Converted:
+    def _convert(self, node: Node, is_amount: bool) -> _Converted:
         kind = str(node.tag).removeprefix(_STANDARD)
         match node:
             case ScalarNode() if kind in _KEPT_AS_WRITTEN:
                 return _Converted(clean_text(node.value), len(node.value) + 3)
             case ScalarNode() if kind in _CONSTRUCTED:
-                return self._scalar(node)
+                is_tagged = node.ctag.handle is not None
+                return self._scalar(node) if is_tagged or is_amount else self._as_typed(node)
             case SequenceNode() if kind == "seq":
                 items = [self.convert(item) for item in node.value]
                 return _Converted([item.value for item in items], *self._measure(node, items))
             case MappingNode() if kind == "map":
                 return self._mapping(node)
         raise self._refusal(node, f"JSON has no values with the tag {quote(kind)}.")
+
+    def _as_typed(self, node: Node) -> _Converted:
+        """A value that YAML would change is kept as text, or refused if it may be either."""
+        typed = node.value
+        if _EVIDENT_TEXT.fullmatch(typed):
+            return _Converted(typed, len(typed) + 3)
+        scalar = self._scalar(node)
+        if type(scalar.value) not in (int, float):
+            return scalar
+        number = json.dumps(scalar.value)
+        if _EVIDENT_NUMBER.fullmatch(typed) and _are_equal(typed, number):
+            return scalar
+        raise self._refusal(
+            node,
+            f"YAML would turn {quote(typed)} into {quote(number)}. "
+            "Write that if it is a number, or put it in quotes if it is text.",
+        )
 
     def _scalar(self, node: Node) -> _Converted:
         try:
@@ -99,7 +134,7 @@ class _Converter:
                 raise self._refusal(key, "A key must be text. Put this one in quotes.")
             if key.value in own:
                 raise self._refusal(key, f"The key {quote(key.value)} appears twice.")
-            converted = self.convert(value)
+            converted = self.convert(value, is_amount=bool(_AMOUNT_KEY.fullmatch(key.value)))
             parts += [_Converted(key.value, len(key.value) + 3), converted]
             own[key.value] = converted.value
             if key.tag == f"{_STANDARD}merge":

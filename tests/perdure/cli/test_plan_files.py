@@ -50,12 +50,37 @@ def test_a_plan_may_hold_every_field_of_a_new_job():
 
 
 def test_yaml_means_what_version_1_2_says_and_dates_stay_text():
-    text = "- {no: on, at: 2026-01-02, time: 12:30, 200: =, n: [1, 1.5, 0x1f, true, ~, '1']}"
+    text = "- {no: on, at: 2026-01-02, time: 12:30, 200: =, n: [1, 1.5, !!int 0x1f, true, ~, '1']}"
 
     assert read(text)["calls"] == [
         {"no": "on", "at": "2026-01-02", "time": "12:30", "200": "="}
         | {"n": [1, 1.5, 31, True, None, "1"]}
     ]
+
+
+@pytest.mark.parametrize("version", ["", "%YAML 1.1\n---\n"])
+@pytest.mark.parametrize(
+    "typed", ["02134", "007", "089", "-012", "01.02", "+4930123456", "12:30", "no", "On", "y"]
+)
+def test_what_is_evidently_text_stays_as_typed(typed, version):
+    assert read(f"{version}- {typed}")["calls"] == [typed]
+
+
+@pytest.mark.parametrize("typed", ["0", "-7", "0.5", "1.0", "0.00001", "1e-3", "9" * 30])
+def test_what_is_evidently_a_number_keeps_its_value(typed):
+    assert read(f"- {typed}")["calls"] == [json.loads(typed)]
+
+
+@pytest.mark.parametrize(
+    "typed", ["1.10", "1e3", "0x1f", "0o17", "1_000", "3.", "0.12345678901234567891", "1e-999"]
+)
+def test_what_may_be_either_is_refused_with_its_line(typed):
+    assert f"line 2: YAML would turn '{typed}' into" in refusal(f"- a\n- {typed}")
+
+
+def test_perdures_own_amounts_are_numbers_however_written():
+    plan = read("max_cost_usd: 0.50\ncalls: [{seconds: 05}]")
+    assert plan == {"max_cost_usd": 0.5, "calls": [{"seconds": 5}]}
 
 
 def test_aliases_and_merges_share_values():
