@@ -2,13 +2,16 @@
 
 import asyncio
 import contextlib
+from http import HTTPStatus
 
 from perdure.documents import JsonObject, clean_json, clean_text, dump_json, parse_json
 from perdure.errors import InvalidInput
+from perdure.texts.charsets import Text
+from perdure.texts.reading import text_of
 from perdure.tools.definitions import ConnectionLost, ToolResult
 from perdure.url_guard import TIMEOUT_SECONDS, Fetched, NoAnswer, UrlGuard
 
-_SMALL_BYTES = 64 * 1024
+_SMALL_CHARS = 64 * 1024
 
 
 async def http_request(
@@ -29,20 +32,33 @@ async def http_request(
         )
     except NoAnswer as error:
         raise ConnectionLost(str(error).rstrip(".")) from None
-    if len(answer.body) <= _SMALL_BYTES:
-        return _result_of(answer)
-    return await asyncio.to_thread(_result_of, answer)
+    text = await _text_in(answer)
+    if len(text.content) <= _SMALL_CHARS:
+        return _result_of(answer, text)
+    return await asyncio.to_thread(_result_of, answer, text)
 
 
-def _result_of(answer: Fetched) -> ToolResult:
-    content = clean_text(answer.text)
+async def _text_in(answer: Fetched) -> Text:
+    """An unreadable answer does not fail the call, since the request has had its effect."""
+    is_whole = answer.status != HTTPStatus.PARTIAL_CONTENT
+    try:
+        return await text_of(answer.body, "The answer", answer.charset, is_whole=is_whole)
+    except InvalidInput as error:
+        content = await asyncio.to_thread(answer.body.decode, "utf-8-sig", "replace")
+        return Text(content, f"{error} Bytes that are not UTF-8 are shown as U+FFFD.")
+
+
+def _result_of(answer: Fetched, text: Text) -> ToolResult:
+    content = clean_text(text.content)
     output = {
         "status": answer.status,
         "headers": clean_json(dict(answer.headers), "A header"),
         "content": content,
+        **text.as_warning(),
     }
     if answer.media_type.endswith("json"):
         with contextlib.suppress(InvalidInput):
             output["json"] = parse_json(content, "The answer")
     problem = f"The server answered {answer.status}." if answer.status >= 400 else None
-    return ToolResult(output, problem, text=f"HTTP {answer.status}\n\n{content}")
+    shown = Text(content, text.warning)
+    return ToolResult(output, problem, text=f"HTTP {answer.status}\n\n{shown}")

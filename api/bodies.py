@@ -1,15 +1,18 @@
 """Reading a request's body, within a limit."""
 
 import asyncio
+import re
 from typing import Any
 
 from fastapi import Request
 
 from perdure.documents import decode_text, parse_json
-from perdure.errors import TooLarge
+from perdure.errors import InvalidInput, TooLarge
+from perdure.texts.charsets import codec_for
 
 BODY = "The request body"
 
+_CHARSET = re.compile(r';\s*charset="?([\w.:-]+)', re.IGNORECASE)
 _PARSE_IN_THREAD_BYTES = 256 * 1024
 
 
@@ -36,11 +39,21 @@ async def read_bytes(request: Request, limit: int) -> bytes:
 
 
 async def read_json(request: Request, limit: int, *, empty: Any) -> Any:
-    return await parse_body(await read_bytes(request, limit), empty=empty)
+    declared = _CHARSET.search(request.headers.get("content-type", ""))
+    raw = await read_bytes(request, limit)
+    return await parse_body(raw, empty=empty, charset=declared[1] if declared else None)
 
 
-async def parse_body(raw: bytes, *, empty: Any) -> Any:
+async def parse_body(raw: bytes, *, empty: Any, charset: str | None = None) -> Any:
     def parse() -> Any:
-        return parse_json(decode_text(raw, BODY), BODY) if raw.strip() else empty
+        return parse_json(_text_of(raw, charset), BODY) if raw.strip() else empty
 
     return await asyncio.to_thread(parse) if len(raw) > _PARSE_IN_THREAD_BYTES else parse()
+
+
+def _text_of(raw: bytes, charset: str | None) -> str:
+    """Unicode comes first, since some clients declare ISO-8859-1 whatever they send."""
+    try:
+        return decode_text(raw, BODY)
+    except InvalidInput:
+        return decode_text(raw, BODY, codec_for(charset, raw))

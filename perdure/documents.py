@@ -1,5 +1,6 @@
 """The one place where bytes from outside become text, and text becomes JSON that can be stored."""
 
+import codecs
 import json
 import math
 import re
@@ -45,11 +46,13 @@ def clean_json(value: Any, name: str, _depth: int = 1) -> Any:
     return {clean_text(str(key)): clean_json(item, name, _depth + 1) for key, item in value.items()}
 
 
-def decode_text(raw: bytes, name: str) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
-    encoding = json.detect_encoding(raw)
+def decode_text(
+    raw: bytes, name: str, encoding: str | None = None, *, is_whole: bool = True
+) -> str:
+    """By default UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    encoding = encoding or json.detect_encoding(raw)
     try:
-        return raw.decode(encoding).lstrip("\ufeff")
+        return codecs.getincrementaldecoder(encoding)().decode(raw, is_whole).lstrip("\ufeff")
     except UnicodeDecodeError as error:
         readable = error.object[: error.start].decode(encoding, "replace")
         line = len(_LINE_ENDING.findall(readable)) + 1

@@ -1,12 +1,10 @@
 """The one way to fetch a URL that a user or a model supplied."""
 
 import asyncio
-import codecs
 import ipaddress
 import re
 import socket
 from collections.abc import AsyncIterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
@@ -31,8 +29,6 @@ _TOKEN = re.compile(r"[0-9A-Za-z!#$%&'*+.^_`|~-]+")
 _NOT_IN_HEADER = re.compile("[\x00-\x08\x0a-\x1f\x7f\ud800-\udfff]")
 # Any other header may be a credential, and does not follow a redirect to another origin.
 _HARMLESS_HEADERS = {"accept", "accept-language", "content-type", "range", "user-agent"}
-# Python's codecs of these names are not character sets, and some take quadratic time.
-_NOT_CHARSETS = {"idna", "punycode", "unicode-escape", "raw-unicode-escape"}
 
 Address = IPv4Address | IPv6Address
 
@@ -59,17 +55,6 @@ class Fetched:
     @property
     def media_type(self) -> str:
         return self.headers.get("content-type", "").partition(";")[0].strip().lower()
-
-    @property
-    def text(self) -> str:
-        """Decoded as a browser would: a byte-order mark outranks the declared charset."""
-        if self.body.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            return self.body.decode("utf-16", "replace")
-        if self.charset and not self.body.startswith(codecs.BOM_UTF8):
-            with suppress(LookupError, ValueError):
-                if codecs.lookup(self.charset).name not in _NOT_CHARSETS:
-                    return self.body.decode(self.charset, "replace")
-        return self.body.decode("utf-8-sig", "replace")
 
 
 def is_public(address: Address) -> bool:

@@ -22,6 +22,8 @@ from perdure.services import Services
 from perdure.speech.audio import format_of, recognize
 from perdure.speech.engines import EngineFailed, choose_engine, has_engine
 from perdure.speech.metering import transcribe_for_job
+from perdure.texts.charsets import NotText
+from perdure.texts.reading import text_of
 from perdure.url_guard import Fetched
 from perdure.wording import quote
 
@@ -32,7 +34,6 @@ _SIGNATURES = {
     b"%PDF-": "application/pdf",
 }
 _BINARY = {*_SIGNATURES.values(), "image/webp", "audio/mpeg", "audio/wav"}
-_TEXT_ENDINGS = ("json", "xml", "yaml", "toml", "javascript")
 _PLAIN_TEXT = "text/plain"
 _TRANSCRIPT = "text/x-transcript"
 _FETCHED_AT_ONCE = 4
@@ -118,17 +119,14 @@ async def _usable(services: Services, job: Job, url: str, file: Fetched) -> tupl
         return _TRANSCRIPT, transcript.encode()
     if media_type in _BINARY:
         return media_type, file.body
-    if media_type.startswith("text/") or media_type.endswith(_TEXT_ENDINGS) or _is_text(file.body):
-        return _PLAIN_TEXT, file.text.encode("utf-8", "replace")
-    raise InvalidInput(f"It is {media_type}, and models take images, PDFs, MP3, WAV and text.")
-
-
-def _is_text(content: bytes) -> bool:
-    """Source code and the like often come with no type, or with one that does not say so."""
     try:
-        return "\0" not in content.decode()
-    except UnicodeDecodeError:
-        return False
+        text = await text_of(file.body, "It", file.charset)
+    except NotText:
+        raise InvalidInput(
+            f"It is {media_type}, and its bytes are not text. Models take images, PDFs, MP3, WAV, "
+            "text, and .docx and .xlsx files."
+        ) from None
+    return _PLAIN_TEXT, str(text).encode(errors="backslashreplace")
 
 
 def _media_type(url: str, file: Fetched) -> str:

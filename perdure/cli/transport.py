@@ -3,7 +3,6 @@
 import ssl
 from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from json import dumps
 from typing import Any
 from urllib.parse import quote, urlencode
 
@@ -12,7 +11,7 @@ import httpx2
 from perdure.cli.addresses import Address
 from perdure.cli.exits import ServerFailure, Unreachable
 from perdure.cli.terminal.printable import printable
-from perdure.documents import JsonObject
+from perdure.documents import JsonObject, dump_json
 from perdure.errors import (
     Conflict,
     Forbidden,
@@ -64,8 +63,7 @@ class Transport:
             response = self._http.request(
                 method,
                 self._url(path, query or {}),
-                # As ASCII, since an argument that was not valid UTF-8 holds lone surrogates.
-                content=None if body is None else dumps(body),
+                content=None if body is None else _encoded(body),
                 headers=authorization(self.address) | {"content-type": "application/json"},
                 timeout=_timeout(patience),
             )
@@ -143,3 +141,10 @@ def _json_in(response: httpx2.Response) -> Any:
         return response.json()
     except ValueError:
         return None
+
+
+def _encoded(body: JsonObject) -> bytes:
+    try:
+        return dump_json(body).encode()
+    except UnicodeEncodeError:  # Python holds an argument's undecodable bytes as lone surrogates
+        raise InvalidInput("An argument is not UTF-8. Convert it first.") from None

@@ -108,7 +108,7 @@ async def test_the_operator_can_allow_every_private_address(private_site):
 async def test_a_request_arrives_as_written_and_any_status_comes_back(guard, site):
     url = site.serve("/a?b=c", b"No", 418, {"content-type": "Text/Plain; charset=utf-8"})
     answer = await guard.fetch(url, method="put", headers={"User-Agent": "café"}, body=b"data")
-    assert (answer.status, answer.media_type, answer.text) == (418, "text/plain", "No")
+    assert (answer.status, answer.media_type, answer.body) == (418, "text/plain", b"No")
     [request] = site.requests
     assert (request.method, request.path, request.body) == ("PUT", "/a?b=c", b"data")
     assert request.headers["user-agent"] == "café"
@@ -259,24 +259,3 @@ async def test_a_cancelled_fetch_closes_its_connection(guard, site):
     assert await asyncio.to_thread(gate.reached.wait, 10)
     fetch.cancel()
     assert await asyncio.to_thread(site.requests[0].disconnected.wait, 10)
-
-
-@pytest.mark.parametrize(
-    ("charset", "encoding"),
-    [
-        (None, "utf-8"),
-        (None, "utf-8-sig"),
-        (None, "utf-16"),
-        ("utf-8", "utf-8-sig"),
-        ("ISO-8859-1", "latin-1"),
-        ("ISO-8859-1", "utf-8-sig"),
-        ("no-such-charset", "utf-8"),
-        ("hex", "utf-8"),
-        ("punycode", "utf-8"),
-        ("unicode_escape", "utf-8"),
-    ],
-)
-async def test_text_is_read_by_its_byte_order_mark_or_charset(guard, site, charset, encoding):
-    kind = f"text/plain; charset={charset}" if charset else "text/plain"
-    url = site.serve("/", "café".encode(encoding), headers={"content-type": kind})
-    assert (await guard.fetch(url)).text == "café"

@@ -125,5 +125,8 @@ def _read(prompt: str) -> str:
             return input(prompt)
         print(prompt, end="", file=sys.stderr, flush=True)  # `input` would put it on stdout
     if line := sys.stdin and sys.stdin.buffer.readline():
-        return line.decode(errors="replace")
+        try:
+            return line.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            raise InvalidInput("A line of standard input is not UTF-8. Convert it first.") from None
     raise EOFError

@@ -7,6 +7,7 @@ import pytest
 
 from perdure.files.uploads import MAX_UPLOAD_BYTES
 from tests.harness.client import expect, refusal
+from tests.harness.office import archive
 from tests.harness.people import People, problem
 from tests.stand_ins.provider import Say
 
@@ -184,7 +185,7 @@ def test_uploads_reach_the_model_under_their_names(ada, provider, prefix, field)
 
 
 def test_a_file_that_no_model_takes_fails_the_turn_by_name(ada, provider):
-    url = upload(ada, b"PK\x03\x04\x00\xff", filename="all.zip")
+    url = upload(ada, archive({"a.txt": "A"}), filename="all.zip")
     job = ada.start(message=provider.script().message(), title="Zip", fileUrls=[url])
 
     assert "'all.zip' cannot be used. It is application/zip" in job.settled().job["error"]
