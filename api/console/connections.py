@@ -53,10 +53,8 @@ async def browse_page(
     wanted = Browse(item_type or None, parent or None, search or None, _ITEMS_SHOWN)
     chosen = await accounts.choose_account(services.connections, caller, scene, provider, account)
     try:
-        found, problem = (
-            (await items.browse(services.connections, caller, scene, provider, account, wanted))[1],
-            None,
-        )
+        listed = await items.browse(services.connections, caller, scene, provider, account, wanted)
+        found, problem = listed.items, listed.incomplete
     except PerdureError as error:  # shown beside the form, where it can be put right
         found, problem = [], str(error)
     taken = await assets.list_assets(services.database, caller, scene)

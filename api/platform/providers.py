@@ -7,7 +7,7 @@ from pydantic import AliasChoices, Field
 
 from api.access import READ_SCENES, WRITE_SCENES
 from api.platform.protocol import Done, Listing, platform_router
-from api.replies import Camel, CamelReply
+from api.replies import Camel, CamelReply, Maybe
 from api.routing import TheCaller, TheServices
 from perdure.connections import accounts, items
 from perdure.connections.accounts import Account
@@ -107,6 +107,7 @@ class ItemReply(CamelReply):
 
 class Browsed(Listing[ItemReply]):
     needs_connection: bool = False
+    incomplete: Annotated[Maybe[str], Field(description="Why items may be missing.")] = None
 
 
 class ChangeItem(Camel):
@@ -153,7 +154,7 @@ async def browse_items(
     """It needs the role member, since it shows more than the scene has taken as assets."""
     wanted = Browse(item_type or None, parent_id or None, search or None, limit)
     try:
-        account, found = await items.browse(
+        found = await items.browse(
             services.connections,
             caller,
             scene_id,
@@ -163,7 +164,8 @@ async def browse_items(
         )
     except NeedsConnection:
         return Browsed(data=[], needs_connection=True)
-    return Browsed(data=[ItemReply.of(account, item) for item in found])
+    data = [ItemReply.of(found.account, item) for item in found.items]
+    return Browsed(data=data, incomplete=found.incomplete)
 
 
 @router.post("/{provider}/crud", openapi_extra=WRITE_SCENES)

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 from perdure import memos
@@ -20,6 +20,14 @@ WIDGET_LIFETIME = timedelta(minutes=5)
 _ENRICHED_AT_ONCE = 8
 
 
+@dataclass(frozen=True)
+class Found:
+    account: Account
+    items: list[Item]
+    incomplete: str | None
+    """Why there may be more, although the limit was not reached."""
+
+
 async def browse(
     connections: Connections,
     caller: Caller,
@@ -27,13 +35,14 @@ async def browse(
     provider: Provider,
     account_id: str | None,
     wanted: Browse,
-) -> tuple[Account, list[Item]]:
+) -> Found:
     if wanted.type:
         wanted = replace(wanted, type=_type_of(provider, wanted.type).id)
     account = await choose_account(connections, caller, scene_id, provider, account_id)
+    api = await open_api(connections, account)
     with reading_answers(provider):
-        found = await provider.browse(await open_api(connections, account), wanted)
-    return account, found[: wanted.limit]
+        found = await provider.browse(api, wanted)
+    return Found(account, found[: wanted.limit], api.incomplete)
 
 
 async def change(
@@ -93,6 +102,8 @@ async def _widget(
                 widget = await provider.enrich(api, item_type.id, str(asset.external_id))
         except PerdureError as error:
             return {"type": "error", "error": str(error)}
+        if widget and api.incomplete:  # not kept, so that the next look tries for the rest
+            return api.noting_gaps(widget)
         if widget:
             async with connections.database.statement() as session:
                 await memos.remember(session, key, widget, WIDGET_LIFETIME)

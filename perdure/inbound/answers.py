@@ -1,7 +1,8 @@
 """An answer is stored with the change that gives it, and sent by whichever process takes it."""
 
 import contextlib
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+import re
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
 from datetime import timedelta
 from functools import partial
 
@@ -26,6 +27,7 @@ from perdure.webhooks.announcements import new_need
 PART_CHARS = 4_000
 """Telegram takes 4,096, and Slack advises no more than this."""
 
+_FENCE = re.compile(r"^ *(`{3,9}(?=[^`\n]*$)|~{3,9})(.*)", re.MULTILINE)
 _PROGRESS_LIFETIME = timedelta(days=1)  # longer than all the tries of an errand
 
 
@@ -71,7 +73,7 @@ class Answerer:
                 await change.session.execute(moved)
 
     def _store(self, change: JobChange, texts: list[str]) -> None:
-        parts = [part for text in texts for part in split(text)]
+        parts = [part for text in texts for part in with_whole_fences(split(text))]
         if parts and (origin := origin_of(change.job)):
             self.errands.add(change.session, origin | {"job_id": change.job.id, "parts": parts})
             change.to_wake.add(self.errands.subject)
@@ -119,6 +121,18 @@ def split(text: str) -> Iterator[str]:
         text = text[len(part) :]
         if part.strip():
             yield part
+
+
+def with_whole_fences(parts: Iterable[str]) -> Iterator[str]:
+    """A block of code that is cut in two is opened again, or the rest would be read as prose."""
+    opener = ""
+    for part in parts:
+        yield f"{opener}\n{part}" if opener else part
+        for fence, info in _FENCE.findall(part):
+            if not opener:
+                opener = fence
+            elif fence.startswith(opener) and not info.strip():
+                opener = ""
 
 
 def _news_in(change: JobChange) -> list[str]:

@@ -1,5 +1,6 @@
 """The operator's Telegram bot."""
 
+import asyncio
 import hmac
 from dataclasses import dataclass, field
 from typing import Self
@@ -11,6 +12,7 @@ from perdure.errors import InvalidInput, RateLimited, Unauthenticated, Unavailab
 from perdure.ids import digest_of
 from perdure.outside import Outside
 from perdure.providers.interface import json_in
+from perdure.texts.chat_markup import TELEGRAM_HTML, convert
 from perdure.wording import root_cause
 
 TELEGRAM = "telegram"
@@ -32,9 +34,17 @@ class Bot:
             raise Unauthenticated("X-Telegram-Bot-Api-Secret-Token is missing or wrong.")
 
     async def send(self, reply_to: JsonObject, text: str) -> None:
+        """`text` is Markdown."""
+        html = await asyncio.to_thread(convert, text, TELEGRAM_HTML)
+        try:
+            await self._post(reply_to | {"text": html, "parse_mode": "HTML"})
+        except InvalidInput:  # an address that it rejects, or a table that grew too long
+            await self._post(reply_to | {"text": text})
+
+    async def _post(self, message: JsonObject) -> None:
         base = self.outside.settings(TELEGRAM).get("api_url") or "https://api.telegram.org"
         # No preview, for which Telegram would fetch whatever address a model has written.
-        message = reply_to | {"text": text, "link_preview_options": {"is_disabled": True}}
+        message = message | {"link_preview_options": {"is_disabled": True}}
         try:
             url = f"{base.rstrip('/')}/bot{self.token}/sendMessage"
             answer = await self.outside.http.post(url, json=message)

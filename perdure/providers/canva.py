@@ -1,12 +1,13 @@
 """Canva: designs, and the folders that hold them."""
 
-from collections.abc import AsyncIterator
+from functools import partial
 from typing import Any, ClassVar
 
 from perdure.documents import JsonObject
 from perdure.errors import InvalidInput
 from perdure.providers.client import Api, segment
 from perdure.providers.interface import Browse, Item, ItemType, OAuth, Profile, Provider
+from perdure.providers.paging import Page, collect
 
 _PAGE_SIZE = 100
 _MOST_PAGES = 20
@@ -37,37 +38,29 @@ class Canva(Provider):
     async def browse(self, api: Api, wanted: Browse) -> list[Item]:
         is_across_folders = wanted.type == "design" or (wanted.search and not wanted.type)
         listing = _designs if is_across_folders and not wanted.parent_id else _in_folder
-        found = []
-        async for item in listing(api, wanted):
-            found.append(item)
-            if len(found) == wanted.limit:
-                break
-        return found
+        return await collect(api, partial(listing, api, wanted), wanted.limit, _MOST_PAGES)
 
 
-async def _designs(api: Api, wanted: Browse) -> AsyncIterator[Item]:
+async def _designs(api: Api, wanted: Browse, cursor: str | None) -> Page[Item]:
     if len(wanted.search or "") > _LONGEST_SEARCH:
         raise InvalidInput(f"search: Canva takes at most {_LONGEST_SEARCH} characters.")
-    async for design in _entries(api, "/rest/v1/designs", query=wanted.search):
-        yield _design(design)
+    designs, cursor = await _entries(api, "/rest/v1/designs", cursor, query=wanted.search)
+    return map(_design, designs), cursor
 
 
-async def _in_folder(api: Api, wanted: Browse) -> AsyncIterator[Item]:
+async def _in_folder(api: Api, wanted: Browse, cursor: str | None) -> Page[Item]:
     path = f"/rest/v1/folders/{segment(wanted.parent_id or 'root')}/items"
-    async for entry in _entries(api, path, item_types=wanted.type or "design,folder"):
-        item = _folder(entry["folder"]) if entry["type"] == "folder" else _design(entry["design"])
-        if (wanted.search or "").casefold() in item.name.casefold():  # a folder has no search
-            yield item
+    entries, cursor = await _entries(api, path, cursor, item_types=wanted.type or "design,folder")
+    items = (
+        _folder(it["folder"]) if it["type"] == "folder" else _design(it["design"]) for it in entries
+    )
+    search = (wanted.search or "").casefold()  # a folder has no search
+    return (it for it in items if search in it.name.casefold()), cursor
 
 
-async def _entries(api: Api, path: str, **query: Any) -> AsyncIterator[JsonObject]:
-    continuation = None
-    for _ in range(_MOST_PAGES):
-        page = await api.get(path, limit=_PAGE_SIZE, continuation=continuation, **query)
-        for entry in page["items"]:
-            yield entry
-        if not (continuation := page.get("continuation")):
-            return
+async def _entries(api: Api, path: str, cursor: str | None, **query: Any) -> Page[JsonObject]:
+    page = await api.get(path, limit=_PAGE_SIZE, continuation=cursor, **query)
+    return page["items"], page.get("continuation")
 
 
 def _folder(folder: JsonObject) -> Item:

@@ -73,7 +73,12 @@ class Api:
         """`renew` is given a token that was refused, and returns the account's newest."""
         self.provider = provider
         self.token = token
+        self.incomplete: str | None = None
+        """Why a list that was read through this may lack rows. Each operation has its own Api."""
         self._renew = renew
+
+    def noting_gaps(self, output: JsonObject) -> JsonObject:
+        return output | {"incomplete": self.incomplete} if self.incomplete else output
 
     async def get(self, path: str, base: str = "api", **query: Any) -> Any:
         given = {name: value for name, value in query.items() if value is not None}

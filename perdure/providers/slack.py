@@ -1,5 +1,6 @@
 """Slack: channels and messages, as a workspace's bot. A message's id is `<channel>/<ts>`."""
 
+import asyncio
 import hmac
 import html
 import re
@@ -28,6 +29,8 @@ from perdure.providers.interface import (
     ProviderTool,
     json_in,
 )
+from perdure.providers.paging import Page, collect
+from perdure.texts.chat_markup import SLACK_MRKDWN, convert, escape
 from perdure.wording import quote, shorten
 
 MAX_AGE_SECONDS = 300
@@ -58,15 +61,11 @@ async def _call(api: Api, verb: str, method: str, **arguments: Any) -> JsonObjec
 async def _pages(
     api: Api, method: str, key: str, limit: int, keep: Callable[[JsonObject], bool], **query: Any
 ) -> list[JsonObject]:
-    """A page may be short, or even empty, and still not be the last."""
-    found, cursor = list[JsonObject](), None
-    for _ in range(_MOST_PAGES):
+    async def read_page(cursor: str | None) -> Page[JsonObject]:
         page = await _call(api, "GET", method, limit=_PAGE, cursor=cursor, **query)
-        found += filter(keep, page[key])
-        cursor = page.get("response_metadata", {}).get("next_cursor")
-        if not cursor or len(found) >= limit:
-            break
-    return found[:limit]
+        return filter(keep, page[key]), page.get("response_metadata", {}).get("next_cursor")
+
+    return await collect(api, read_page, limit, _MOST_PAGES)
 
 
 def _containing(field: str, search: str | None) -> Callable[[JsonObject], bool]:
@@ -96,15 +95,14 @@ async def _messages(
     return [_message(row) for row in rows]
 
 
-async def _post(api: Api, channel: str, thread: str | None, text: str) -> JsonObject:
+async def _post(api: Api, channel: str, thread: str | None, mrkdwn: str) -> JsonObject:
     # No previews, for which Slack would fetch whatever address a model has written.
-    plain = {"text": _escape(text), "unfurl_links": False, "unfurl_media": False}
+    plain = {"text": mrkdwn, "unfurl_links": False, "unfurl_media": False}
     return await _call(api, "POST", "chat.postMessage", channel=channel, thread_ts=thread, **plain)
 
 
-def _escape(text: str) -> str:
-    """So that `<!channel>` is shown, and calls nobody."""
-    return html.escape(text, quote=False)
+async def _post_markdown(api: Api, channel: str, thread: str | None, text: str) -> JsonObject:
+    return await _post(api, channel, thread, await asyncio.to_thread(convert, text, SLACK_MRKDWN))
 
 
 def _channel(row: JsonObject) -> JsonObject:
@@ -161,9 +159,10 @@ class SendMessage(_InChannel):
     """Post a message in a Slack channel or thread."""
 
     text: Annotated[str, Field(min_length=1, max_length=40_000)]
+    """In Markdown."""
 
     async def run(self, api: Api) -> JsonObject:
-        posted = await _post(api, self.channel, self.thread_ts, self.text)
+        posted = await _post_markdown(api, self.channel, self.thread_ts, self.text)
         return {"channel": posted["channel"], "ts": posted["ts"]}
 
 
@@ -278,7 +277,7 @@ class Slack(Provider):
         return Inbound(f"{channel}/{ts}", kind, body, text, {"channel": channel, "thread": thread})
 
     async def reply(self, api: Api, reply_to: JsonObject, text: str) -> None:
-        await _post(api, reply_to["channel"], reply_to["thread"], text)
+        await _post_markdown(api, reply_to["channel"], reply_to["thread"], text)
 
     async def _change_channel(self, api: Api, wanted: Change) -> Item | None:
         write, channel = partial(_call, api, "POST"), wanted.id
@@ -309,13 +308,11 @@ class Slack(Provider):
         if wanted.operation == "delete":
             await _call(api, "POST", "chat.delete", channel=channel, ts=ts)
             return None
-        text = wanted.fields_as(_MessageFields).text
+        text = escape(wanted.fields_as(_MessageFields).text)
         if is_new:
             done = await _post(api, channel, ts, text)
         else:
-            done = await _call(
-                api, "POST", "chat.update", channel=channel, ts=ts, text=_escape(text)
-            )
+            done = await _call(api, "POST", "chat.update", channel=channel, ts=ts, text=text)
         return self._message_item(done["channel"], _message(done["message"] | {"ts": done["ts"]}))
 
     def _channel_item(self, channel: JsonObject) -> Item:

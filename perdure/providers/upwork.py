@@ -8,6 +8,7 @@ from perdure.documents import JsonObject
 from perdure.errors import InvalidInput, Unavailable
 from perdure.providers.client import Api
 from perdure.providers.interface import Browse, Item, ItemType, OAuth, Profile, Provider, json_in
+from perdure.providers.paging import Page, collect
 from perdure.wording import shorten
 
 _PAGE_SIZE = 50
@@ -52,16 +53,16 @@ class Upwork(Provider):
         if wanted.parent_id:
             raise InvalidInput("parentId: Upwork's jobs have no parents. Use `search`.")
         search = {"searchExpression_eq": wanted.search} if wanted.search else {}
-        found: list[Item] = []
-        cursor = "0"
-        while (room := wanted.limit - len(found)) > 0:
-            paging = {"pagination_eq": {"after": cursor, "first": min(room, _PAGE_SIZE)}}
+
+        async def read_page(cursor: str | None) -> Page[Item]:
+            size = min(wanted.limit, _PAGE_SIZE)
+            paging = {"pagination_eq": {"after": cursor or "0", "first": size}}
             page = await _query(api, _JOBS, "marketplaceJobPostingsSearch", filter=search | paging)
-            found += [self._job(edge["node"]) for edge in page["edges"] or ()]
-            if not (page["edges"] and page["pageInfo"]["hasNextPage"]):
-                break
-            cursor = page["pageInfo"]["endCursor"]
-        return found
+            jobs, info = [self._job(it["node"]) for it in page["edges"] or ()], page["pageInfo"]
+            return jobs, info["endCursor"] if jobs and info["hasNextPage"] else None
+
+        # Every page but the last has a job, so the limit ends it first.
+        return await collect(api, read_page, wanted.limit, most_pages=wanted.limit)
 
     def _job(self, job: JsonObject) -> Item:
         return Item(

@@ -67,8 +67,8 @@ async def run_provider_tool(
         with reading_answers(provider, writes=tool.writes):
             if tool.run_confined and not reach.is_whole:
                 item_ids = [str(it.external_id) for it in reach.items]
-                return await tool.run_confined(api, wanted, item_ids)
-            return await tool.run(api, wanted)
+                return api.noting_gaps(await tool.run_confined(api, wanted, item_ids))
+            return api.noting_gaps(await tool.run(api, wanted))
     except MayHaveHappened as error:
         raise ConnectionLost(str(error).rstrip(".")) from None
 

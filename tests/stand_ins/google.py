@@ -56,7 +56,7 @@ class GoogleService(OAuthService):
         self.user["email_verified"] = True
         self.files, self.contents = {}, {}
         self.sheets = {}
-        """By spreadsheet and title, the rows."""
+        """By spreadsheet and title, the rows. A grid ends with them, as an imported one does."""
 
     def add(self, name, mime_type="text/plain", parent="root", content="", **sheets):
         file_id = secrets.token_hex(6)
@@ -106,15 +106,23 @@ class GoogleService(OAuthService):
         if (conditions := _conditions(asked.query["q"])) is None:
             return failure(400, "invalid", "Invalid Value")
         found = [it for it in self.files.values() if all(test(it, to) for test, to in conditions)]
+        flags = (asked.query.get(it) for it in ("supportsAllDrives", "includeItemsFromAllDrives"))
+        sees_all = asked.query.get("corpora") == "allDrives"
+        if sees_all and set(flags) != {"true"}:
+            return failure(403, "includeItemsFromAllDrivesRequired", "The parameter is required.")
+        found = [it for it in found if sees_all or "driveId" not in it]
         start = int(asked.query.get("pageToken", 0))
         end = start + min(int(asked.query["pageSize"]), _PAGE_SIZE)
         return {"files": found[start:end]} | ({"nextPageToken": str(end)} if found[end:] else {})
 
     @route("GET", "/drive/v3/files/([^/]+)")
     def get_file(self, asked, file_id):
-        content = self.contents[file_id].encode()
+        content = self.contents[file_id]
+        content = content.encode() if isinstance(content, str) else content
         if asked.query.get("alt") != "media":
             return self.files[file_id] | {"size": str(len(content))}
+        if "range" not in asked.headers:
+            return content
         if not content:
             return failure(416, "requestedRangeNotSatisfiable", "Request range not satisfiable")
         return 206, content[: int(asked.headers["range"].partition("-")[2]) + 1]
@@ -152,7 +160,11 @@ class GoogleService(OAuthService):
     @route("GET", "/v4/spreadsheets/([^/]+)/values/([^/:]+)")
     def get_values(self, asked, file_id, where):
         title, first, last, *_ = _RANGE.fullmatch(where).groups()
-        rows = self.sheets[file_id][title.replace("''", "'")][int(first) - 1 : int(last)]
+        grid = self.sheets[file_id][title.replace("''", "'")]
+        if int(first) > (height := max(len(grid), 1)):
+            limits = f"Max rows: {height}, max columns: 26"
+            return failure(400, "badRequest", f"Range ({where}) exceeds grid limits. {limits}")
+        rows = grid[int(first) - 1 : int(last)]
         shown = _trimmed([_trimmed([str(cell) for cell in row]) for row in rows])
         return {"range": where} | ({"values": shown} if shown else {})
 

@@ -3,6 +3,7 @@
 import itertools
 import time
 from collections import defaultdict
+from xml.etree import ElementTree
 
 from tests.stand_ins.oauth_service import Service, route
 
@@ -32,6 +33,17 @@ def failure(status, description, **parameters):
     return status, body | ({"parameters": parameters} if parameters else {})
 
 
+def shown_of(html):
+    """The text without its tags, which must be known, closed and nested as Telegram allows."""
+    root = ElementTree.fromstring(f"<b>{html}</b>")
+    for element in root.iter():
+        if element.tag not in ("b", "i", "u", "s", "a", "code", "pre", "blockquote"):
+            raise ValueError(f"Unsupported start tag {element.tag}")
+        if element is not root and any(it.tag in ("code", "pre") for it in element):
+            raise ValueError("Code cannot be nested")
+    return "".join(root.itertext())
+
+
 class TelegramService(Service):
     def __init__(self):
         super().__init__()
@@ -52,6 +64,11 @@ class TelegramService(Service):
         if token != TOKEN:
             return failure(401, "Unauthorized")
         text = asked.json["text"]
+        if asked.json.get("parse_mode") == "HTML":
+            try:
+                text = shown_of(text)
+            except (ElementTree.ParseError, ValueError) as error:
+                return failure(400, f"Bad Request: can't parse entities: {error}")
         if not text.strip():
             return failure(400, "Bad Request: message text is empty")
         if len(text.encode("utf-16-le")) // 2 > 4_096:

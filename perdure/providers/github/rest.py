@@ -6,6 +6,7 @@ from typing import Any
 
 from perdure.documents import JsonObject, clean_json
 from perdure.errors import InvalidInput, Unavailable
+from perdure.providers import paging
 from perdure.providers.client import Api, segment
 from perdure.wording import quote
 
@@ -39,20 +40,22 @@ async def collect(
     api: Api, path: str, limit: int, keep: Callable[[JsonObject], bool] | None = None, **query: Any
 ) -> list[JsonObject]:
     """Follows the Link header until it has `limit` rows, or has read `_MOST_PAGES`."""
-    rows: list[JsonObject] = []
     given = {name: it for name, it in query.items() if it is not None}
     params = given | {"per_page": _PAGE_SIZE if keep else min(limit, _PAGE_SIZE)}
-    for number in range(_MOST_PAGES):
-        answer = await api.request("GET", path, params=None if number else params)
+
+    async def read_page(link: str | None) -> paging.Page[JsonObject]:
+        answer = await api.request("GET", link or path, params=None if link else params)
         try:
             page = clean_json(answer.json(), "The answer")
         except ValueError:
             raise Unavailable("GitHub did not answer with JSON.") from None
-        rows += filter(keep, page["items"] if isinstance(page, dict) else page)
-        if len(rows) >= limit or "next" not in answer.links:
-            break
-        path = answer.links["next"]["url"]
-    return rows[:limit]
+        if isinstance(page, dict):
+            if page.get("incomplete_results"):
+                api.incomplete = "GitHub's search ran out of time. Narrow it."
+            page = page["items"]
+        return filter(keep, page), answer.links.get("next", {}).get("url")
+
+    return await paging.collect(api, read_page, limit, _MOST_PAGES)
 
 
 def is_issue(row: JsonObject) -> bool:

@@ -14,6 +14,7 @@ from perdure.errors import InvalidInput
 from perdure.providers.client import Api, NotGiven, segment
 from perdure.providers.github import rest
 from perdure.providers.interface import ProviderTool
+from perdure.texts.reading import text_of
 from perdure.wording import quote
 
 _MOST_DETAILS = 100
@@ -79,10 +80,8 @@ class GetFileContents(_InRepository):
             return {"entries": [{"path": it["path"], "type": it["type"]} for it in found]}
         if found.get("encoding") != "base64":
             raise InvalidInput(f"input.path: {quote(path)} is over 1 MB, or is not a file.")
-        try:
-            return {"content": clean_text(base64.b64decode(found["content"]).decode())}
-        except ValueError:
-            raise InvalidInput(f"input.path: {quote(path)} is not UTF-8 text.") from None
+        text = await text_of(base64.b64decode(found["content"]), f"input.path: {quote(path)}")
+        return {"content": clean_text(text.content)} | text.as_warning()
 
 
 class SearchIssues(_Input):

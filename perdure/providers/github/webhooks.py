@@ -25,7 +25,7 @@ def _payload_of(delivery: Delivery) -> object:
     try:
         text = delivery.body.decode()
         if text.startswith("payload="):  # a form, which is what GitHub offers first
-            text = dict(parse_qsl(text)).get("payload", "")
+            text = dict(parse_qsl(text, errors="strict")).get("payload", "")
         return clean_json(json.loads(text), "The body")
     except (ValueError, RecursionError):
         raise InvalidInput("The body is not JSON.") from None

@@ -4,10 +4,12 @@ import json
 import secrets
 from typing import Any
 
-from perdure.documents import JsonObject, clean_text
-from perdure.errors import InvalidInput
+from perdure.documents import JsonObject
 from perdure.providers.client import Api, segment
 from perdure.providers.interface import Browse, Item
+from perdure.providers.paging import Page, collect
+from perdure.texts.charsets import NotText, Text
+from perdure.texts.reading import text_of
 
 _NATIVE = "application/vnd.google-apps."
 _MIME_TYPES = {"folder": f"{_NATIVE}folder", "spreadsheet": f"{_NATIVE}spreadsheet"}
@@ -16,7 +18,8 @@ _EXPORTS = {
     f"{_NATIVE}presentation": "text/plain",
     f"{_NATIVE}spreadsheet": "text/csv",
 }
-_TEXTS = ("text/", "application/json", "application/xml")
+_OFFICE = "application/vnd.openxmlformats-officedocument."
+_NEVER_TEXT = (_NATIVE, "image/png", "image/jpeg", "application/pdf")
 _FILES = "/drive/v3/files"
 _FIELDS = "id,name,mimeType,description,webViewLink,modifiedTime,size"
 _MOST_PAGES = 20
@@ -25,23 +28,24 @@ _MOST_TEXT_BYTES = 100_000
 
 async def find(api: Api, wanted: Browse) -> list[Item]:
     """The most recently changed first."""
-    found: list[Item] = []
-    page_token = None
-    for _ in range(_MOST_PAGES):  # a page may be short, or even empty, before the end
+
+    async def read_page(page_token: str | None) -> Page[Item]:
         page = await api.get(
             _FILES,
             q=_query(wanted),
             orderBy="modifiedTime desc",
             pageSize=wanted.limit,
             pageToken=page_token,
-            fields=f"nextPageToken,files({_FIELDS})",
+            fields=f"nextPageToken,incompleteSearch,files({_FIELDS})",
+            corpora="allDrives",  # by default, a shared drive's files count only once opened
             supportsAllDrives=True,
             includeItemsFromAllDrives=True,
         )
-        found += map(_item, page["files"])
-        if len(found) >= wanted.limit or not (page_token := page.get("nextPageToken")):
-            break
-    return found[: wanted.limit]
+        if page.get("incompleteSearch"):
+            api.incomplete = "Google did not search every shared drive. Name a folder to look in."
+        return map(_item, page["files"]), page.get("nextPageToken")
+
+    return await collect(api, read_page, wanted.limit, _MOST_PAGES)
 
 
 async def describe(api: Api, file_id: str) -> Item:
@@ -53,24 +57,26 @@ async def parent_of(api: Api, file_id: str) -> str | None:
     return next(iter(file.get("parents") or ()), None)
 
 
-async def read_text(api: Api, file: Item) -> tuple[str, bool]:
+async def read_text(api: Api, file: Item) -> tuple[Text, bool]:
     """Its beginning, and whether there is more."""
-    mime_type = file.fields["mime_type"]
+    mime_type, path = file.fields["mime_type"], _path(file.id)
+    name = f"The file, of the type {mime_type},"
+    media = {"alt": "media", "supportsAllDrives": True}
+    if mime_type.startswith(_OFFICE):  # an archive can only be read whole
+        text = await text_of((await api.request("GET", path, params=media)).content, name)
+        has_more = len(text.content) > _MOST_TEXT_BYTES
+        return Text(text.content[:_MOST_TEXT_BYTES]), has_more
     if export := _EXPORTS.get(mime_type):
-        answer = await api.request("GET", f"{_path(file.id)}/export", params={"mimeType": export})
-    elif not mime_type.startswith(_TEXTS):
-        raise InvalidInput(f"The file has the type {mime_type}, which is not text.")
+        answer = await api.request("GET", f"{path}/export", params={"mimeType": export})
+    elif mime_type.startswith(_NEVER_TEXT):
+        raise NotText(f"{name} is not text.")
     elif file.fields["size"] == 0:  # no range fits it
-        return "", False
+        return Text(""), False
     else:
-        answer = await api.request(
-            "GET",
-            _path(file.id),
-            params={"alt": "media", "supportsAllDrives": True},
-            headers={"range": f"bytes=0-{_MOST_TEXT_BYTES}"},
-        )
-    text = answer.content[:_MOST_TEXT_BYTES].decode("utf-8-sig", "replace")
-    return clean_text(text), len(answer.content) > _MOST_TEXT_BYTES
+        start = {"range": f"bytes=0-{_MOST_TEXT_BYTES}"}
+        answer = await api.request("GET", path, params=media, headers=start)
+    raw, has_more = answer.content[:_MOST_TEXT_BYTES], len(answer.content) > _MOST_TEXT_BYTES
+    return await text_of(raw, name, is_whole=not has_more), has_more
 
 
 async def create(

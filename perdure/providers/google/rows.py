@@ -23,9 +23,8 @@ _ROW_ID = re.compile(r"([^/]+/[0-9]+)/([1-9][0-9]{0,7})/[0-9a-f]{8}")
 
 
 async def table_of(sheet: Sheet) -> JsonObject:
-    # One row beyond the last that is shown tells whether there are more.
-    headers, *rows = await sheet.read(f"1:{_WIDGET_ROWS + 2}") or [[]]
-    shown = rows[:_WIDGET_ROWS]
+    rows, has_more = await sheet.page(1, 1 + _WIDGET_ROWS)
+    headers, *shown = rows or [[]]
     width = max(map(len, [headers, *shown]))
     return {
         "type": "table",
@@ -33,7 +32,7 @@ async def table_of(sheet: Sheet) -> JsonObject:
         "headers": _padded(headers, width),
         "rows": [_padded(cells, width) for cells in shown],
         "row_ids": [_item(sheet, number, cells).id for number, cells in enumerate(shown, 2)],
-        "has_more": len(rows) > len(shown),
+        "has_more": has_more,
     }
 
 

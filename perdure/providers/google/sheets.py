@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from perdure.documents import JsonObject
-from perdure.errors import NotFound
+from perdure.errors import InvalidInput, NotFound
 from perdure.providers.client import Api, segment
 from perdure.wording import quote
 
@@ -14,6 +14,8 @@ Cell = str | bool | int | float | None
 
 # Any other way, text that begins with = would run as a formula, and 007 would become 7.
 _AS_GIVEN = {"valueInputOption": "RAW"}
+# So many empty rows after a page are looked past, so that a gap does not pass for the end.
+_LONGEST_GAP = 100
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,18 @@ class Sheet:
 
     async def read(self, cells: str) -> list[list[str]]:
         """As they are shown. Empty rows and cells at the end are left out."""
-        rows: list[list[str]] = (await self.api.get(self._path(cells), "sheets")).get("values", [])
-        return rows
+        try:
+            answer = await self.api.get(self._path(cells), "sheets")
+        except InvalidInput as error:
+            if "exceeds grid limits" not in str(error):  # the range starts below the last row
+                raise
+            return []
+        return list(answer.get("values", []))
+
+    async def page(self, first_row: int, count: int) -> tuple[list[list[str]], bool]:
+        """The rows, and whether more follow."""
+        rows = await self.read(f"{first_row}:{first_row + count + _LONGEST_GAP}")
+        return rows[:count], len(rows) > count
 
     async def write(self, cells: str, rows: Sequence[Sequence[Cell]]) -> JsonObject:
         return await self._send("PUT", self._path(cells), params=_AS_GIVEN, json={"values": rows})

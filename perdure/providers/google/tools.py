@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from perdure.documents import JsonObject
+from perdure.documents import JsonObject, clean_text
 from perdure.errors import InvalidInput
 from perdure.providers.client import Api
 from perdure.providers.google import confinement, drive
@@ -96,7 +96,8 @@ async def search_files(api: Api, wanted: SearchFiles) -> JsonObject:
 async def read_file(api: Api, wanted: ReadFile) -> JsonObject:
     file = await drive.describe(api, wanted.file_id)
     text, has_more = await drive.read_text(api, file)
-    return {"name": file.name, "text": text, "has_more": has_more}
+    read = {"name": file.name, "text": clean_text(text.content), "has_more": has_more}
+    return read | text.as_warning()
 
 
 async def create_file(api: Api, wanted: CreateFile) -> JsonObject:
@@ -113,12 +114,12 @@ async def trash_file(api: Api, wanted: TrashFile) -> JsonObject:
 async def read_rows(api: Api, wanted: ReadRows) -> JsonObject:
     sheets = await sheets_of(api, wanted.spreadsheet_id)
     sheet = choose_sheet(sheets, wanted.sheet)
-    rows = await sheet.read(f"{wanted.first_row}:{wanted.first_row + wanted.limit}")
+    rows, has_more = await sheet.page(wanted.first_row, wanted.limit)
     return {
         "sheet": sheet.title,
         "sheets": [it.title for it in sheets],
-        "rows": rows[: wanted.limit],
-        "has_more": len(rows) > wanted.limit,
+        "rows": rows,
+        "has_more": has_more,
     }
 
 

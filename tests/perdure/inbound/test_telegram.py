@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from perdure.inbound.answers import PART_CHARS, split
+from perdure.inbound.answers import PART_CHARS, split, with_whole_fences
 from tests.harness.client import expect
 from tests.harness.people import problem
 from tests.harness.waiting import eventually
@@ -95,7 +95,7 @@ def test_a_long_answer_goes_on_where_a_rate_limit_stopped_it(server, post, teleg
     expect(post(update(chat, "Go on.")))
 
     eventually(lambda: len(telegram.said_in(chat)) >= 3)
-    assert telegram.said_in(chat) == lines
+    assert telegram.said_in(chat) == [line.strip() for line in lines]
     assert "Telegram answered 429" in server.output
     assert TOKEN not in server.output
 
@@ -106,3 +106,17 @@ def test_parts_fit_a_message_and_lose_nothing(text):
 
     assert "".join(parts) == text
     assert max(len(it.encode("utf-16-le")) // 2 for it in parts) <= PART_CHARS
+
+
+def test_markdown_is_formatted_or_else_sent_as_written(post, telegram, chat, script):
+    grows_too_long = f"|{'a' * 30}|b|\n|-|-|\n" + "|1|2|\n" * 200
+    script.add(Say("**1 < 2**"), Say(grows_too_long))
+    for count in (1, 2):
+        expect(post(update(chat, "Go on.")))
+        eventually(lambda count=count: len(telegram.said_in(chat)) == count)
+    assert telegram.said_in(chat) == ["1 < 2", grows_too_long]
+
+
+def test_a_block_of_code_goes_on_in_the_next_part():
+    parts = ["````md\n```\n", "a\n````\nProse\n", "More"]
+    assert list(with_whole_fences(parts)) == [parts[0], f"````\n{parts[1]}", "More"]

@@ -203,3 +203,38 @@ def test_a_channel_gives_a_job_that_channel_alone(workspace):
     assert done["sent"]["status"] == "completed"
     for refused in ("read", "stray"):
         assert done[refused]["error"].startswith("This job was not given the channel")
+
+
+@pytest.mark.parametrize(
+    ("refusal", "cause"),
+    [
+        ((429, failure("ratelimited"), {"retry-after": "60"}), "Try again in 60 s."),
+        (failure("internal_error"), "internal_error"),
+    ],
+)
+def test_a_refused_second_page_keeps_the_first(slack, workspace, monkeypatch, refusal, cause):
+    async def refuse_later_pages(asked):
+        return refusal if "cursor" in asked.query else None
+
+    channel = slack.add_channel("general")
+    for text in ("one", "two", "three"):
+        slack.add_message(channel, text)
+    monkeypatch.setattr(slack, "before", refuse_later_pages)
+
+    read = workspace.run("slack_read_messages", channel=channel).settled().steps["only"]["output"]
+    assert [it["text"] for it in read["messages"]] == ["three", "two"]
+    assert cause in read["incomplete"]
+    browsed = expect(workspace.browse(parentId=channel))
+    assert (len(browsed["data"]), browsed["incomplete"]) == (2, read["incomplete"])
+    page = {"scene": workspace.scene.id, "account": workspace.account, "parent": channel}
+    shown = workspace.api.get("/settings/connections/slack", params=page).text
+    assert cause in shown
+    assert "three" in shown
+
+
+def test_markdown_is_posted_in_slacks_own_markup(slack, workspace):
+    channel = slack.add_channel("general")
+    call = step("only", "slack_send_message", channel=channel, text="**Done**: [a](https://a.test)")
+    given = {"scene_id": workspace.scene.id, "asset_ids": [workspace.account]}
+    workspace.api.plan(call, auto_approve=True, **given).settled()
+    assert slack.said_in(channel) == [(None, "*Done*: <https://a.test|a>")]

@@ -1,5 +1,6 @@
 import pytest
 
+from tests.harness import office
 from tests.harness.client import expect, step
 from tests.harness.people import problem
 from tests.stand_ins.google import DOCUMENT, FOLDER, SPREADSHEET, failure
@@ -197,3 +198,38 @@ def test_a_folder_gives_a_job_what_is_in_it_and_nothing_else(account, google, st
     assert [it["name"] for it in done["listed"]["output"]["files"]] == ["Papers", "Inner"]
     for refused in ("private", "sheet", "on_top", "top"):
         assert done[refused]["error"].startswith("This job was not given")
+
+
+def test_a_search_covers_shared_drives_and_says_if_google_gave_up(account, google):
+    google.files[google.add("Budget", parent="0AFinance")]["driveId"] = "0AFinance"
+    assert account.names(search="Bud") == ["Budget"]
+
+    account.answer_once(200, {"files": [], "incompleteSearch": True})
+    assert "every shared drive" in expect(account.try_browse(search="Bud"))["incomplete"]
+
+
+def test_rows_end_at_the_grid_and_not_at_a_gap(account, google):
+    gappy = google.add("Gappy", SPREADSHEET, Rows=[["a"], [], [], ["b"]])
+    steps = run(
+        account,
+        step("gap", "sheets_read_rows", spreadsheet_id=gappy, limit=1),
+        step("past", "sheets_read_rows", spreadsheet_id=gappy, first_row=5),
+    ).steps
+    pages = {name: (it["output"]["rows"], it["output"]["has_more"]) for name, it in steps.items()}
+    assert pages == {"gap": ([["a"]], True), "past": ([], False)}
+
+
+def test_files_from_excel_are_read_as_they_were_written(account, google):
+    row, sheet = "Crème;4 €", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+    files = {
+        "csv": google.add("a.csv", "application/vnd.ms-excel", content=row.encode("cp1252")),
+        "xlsx": google.add("a.xlsx", sheet, content=office.xlsx(Menu={"A1": row})),
+        "cut": google.add("a.txt", content="€" * 40_000),
+    }
+    steps = run(account, *(step(n, "drive_read_file", file_id=it) for n, it in files.items())).steps
+    assert {name: it["output"]["text"] for name, it in steps.items()} == {
+        "csv": row,
+        "xlsx": f"## Menu\n{row}\n",
+        "cut": "€" * 33_333,
+    }
+    assert "Windows-1252" in steps["csv"]["output"]["warning"]

@@ -110,11 +110,14 @@ def test_the_tools_for_pull_requests(team):
 
 
 def test_the_tools_for_repositories(team):
-    team.repository.files |= {"docs/ü x.md": "Grüße".encode(), "logo.png": b"\x89PNG"}
+    logo = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0\1"
+    team.repository.files |= {"docs/ü x.md": "Grüße".encode(), "logo.png": logo}
+    team.repository.files["a.csv"] = "Crème;4 €".encode("cp1252")
     read = partial(run, team, "get_file_contents", **API)
     assert read(path="docs/ü x.md") == {"content": "Grüße"}
+    assert read(path="a.csv")["content"] == "Crème;4 €"
     assert read(path="docs/") == {"entries": [{"path": "docs/ü x.md", "type": "file"}]}
-    assert read(path="logo.png") == "input.path: 'logo.png' is not UTF-8 text."
+    assert read(path="logo.png") == "input.path: 'logo.png' is not text."
     assert [it["full_name"] for it in run(team, "list_repositories")["repositories"]] == [
         "acme/api"
     ]
