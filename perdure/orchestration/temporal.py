@@ -92,7 +92,11 @@ class Temporal:
         """Temporal's listing lags a little, so a workflow that has just started may be missed."""
         quoted = ", ".join(f"'{job_id}'" for job_id in job_ids)  # server-made: hex digits only
         query = f"ExecutionStatus = 'Running' AND WorkflowId IN ({quoted})"
-        workflows = (await self.client()).list_workflows(query, rpc_timeout=_RPC_TIMEOUT)
+        client = await self.client()
+        # Usually none is missing, and a count costs a sixth of a list.
+        if (await client.count_workflows(query, rpc_timeout=_RPC_TIMEOUT)).count == len(job_ids):
+            return set(job_ids)
+        workflows = client.list_workflows(query, rpc_timeout=_RPC_TIMEOUT)
         return {workflow.id async for workflow in workflows}
 
     async def terminate_all(self, reason: str) -> None:
