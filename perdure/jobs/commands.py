@@ -7,13 +7,16 @@ import asyncio
 from typing import Annotated
 
 from pydantic import Field
+from sqlmodel import col, select
 
 from perdure.documents import JsonObject
 from perdure.errors import InvalidInput, InvalidState, NotFound
 from perdure.files.uploads import Files, upload_behind
 from perdure.jobs import calls, continuation, conversations
 from perdure.jobs.change import JobChange
-from perdure.jobs.states import JobKind, JobState
+from perdure.jobs.states import CallStatus, JobKind, JobState
+from perdure.jobs.tables import Call
+from perdure.jobs.transcript import Cause, cause_of
 
 MAX_FILES = 50
 MAX_FILES_BYTES = 50 * 1024 * 1024
@@ -63,10 +66,18 @@ async def continue_job(change: JobChange) -> str:
     if job.continued_in is None:
         if job.kind is not JobKind.CONVERSATION:
             raise InvalidState(f"Only a conversation can be continued, and this is a {job.kind}.")
-        if not job.state.is_at_rest or job.state is JobState.FAILED:
-            now = "has failed" if job.state is JobState.FAILED else "is running"
+        has_failed = job.state is JobState.FAILED and not await _has_overflowed(change)
+        if has_failed or not job.state.is_at_rest:
+            now = "has failed" if has_failed else "is running"
             raise InvalidState(f"Only a waiting job can be continued, and this one {now}.")
         conversations.abandon_turn(change, "Cancelled when the conversation was continued.")
         job.owes_reply = False
         await continuation.continue_in_child(change)
     return str(job.continued_in)
+
+
+async def _has_overflowed(change: JobChange) -> bool:
+    """Whether the job failed on a prompt that was too long, which a summary can mend."""
+    failed = select(Call).where(Call.job_id == change.job.id, Call.status == CallStatus.FAILED)
+    last = await change.session.scalar(failed.order_by(col(Call.position).desc()).limit(1))
+    return last is not None and cause_of(last) == Cause.OVERFLOW

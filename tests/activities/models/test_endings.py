@@ -1,9 +1,11 @@
 """Replies that are cut off, refused, failed or stopped, in each wire format."""
 
+import json
+
 import pytest
 
 from tests.harness.client import expect, step
-from tests.stand_ins.provider import Fail, Gate, Refuse, Say, Think, UseTool
+from tests.stand_ins.provider import Fail, Gate, Recording, Refuse, Say, Think, UseTool
 
 FORMATS = ["claude", "gpt", "openai", "google"]
 ECHO = UseTool("echo", {"text": "x"})
@@ -49,6 +51,22 @@ def test_a_refusal_shows_as_one_and_leaves_the_transcript_with_its_message(api, 
     assert ("user", "Something forbidden") in job.send("Something else").settled().said
     assert script.requests[2].user_texts == [script.message(), "Something else"]
     assert script.requests[2].assistant_texts == ["Hello."]
+
+
+@pytest.mark.parametrize(
+    ("agent", "event", "explanation"),
+    [
+        ("openai", {"choices": [{"index": 0, "delta": {"refusal": "I cannot."}}]}, "I cannot."),
+        ("google", {"promptFeedback": {"blockReason": "PROHIBITED_CONTENT"}}, "PROHIBITED_CONTENT"),
+    ],
+)
+def test_a_refusal_in_a_field_of_its_own_is_explained(
+    api, provider, tmp_path, agent, event, explanation
+):
+    (stream := tmp_path / "refusal.sse").write_text(f"data: {json.dumps(event)}\n\n")
+    detail = api.ask(provider.script(Recording(stream)), agent_id=agent).settled()
+
+    assert f"declined to answer: {explanation}" in detail.job["error"]
 
 
 def test_a_retry_sends_a_refused_message_again_and_keeps_it_once_answered(api, provider):
