@@ -6,18 +6,22 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import partial
 
-import mcp_types
+from mcp.client import InputRequiredRoundsExceededError
 from mcp.shared.exceptions import MCPError
 from pydantic import ValidationError
 
 from activities.http_request import http_request
+from activities.mcp_questions import as_answers, as_asked, ask_and_wait
+from activities.mcp_results import result_of
 from activities.models.tool_search import SEARCH_TOOLS, search_tools
 from activities.progress import ProgressWriter
 from perdure.database.connection import outlast_outage
-from perdure.documents import JsonObject, clean_json, clean_text, dump_json
+from perdure.documents import clean_text
 from perdure.errors import PerdureError, Unavailable
 from perdure.jobs.calls import unknown_outcome
+from perdure.jobs.elicitations import Asked, answered_for
 from perdure.jobs.execution import Lost
+from perdure.jobs.store import JobStore
 from perdure.jobs.tables import Call, Job, JobProgress
 from perdure.jobs.text_writer import TextStream
 from perdure.services import Services
@@ -25,27 +29,25 @@ from perdure.tools.accounts import run_provider_tool
 from perdure.tools.assets import run_asset_tool
 from perdure.tools.builtin import HTTP_REQUEST
 from perdure.tools.definitions import MAX_RESULT_BYTES, ConnectionLost, ResultTooLarge, ToolResult
+from perdure.tools.mcp_questions import Asker, InputRequired
 from perdure.tools.mcp_server import McpServer
 from perdure.tools.toolbox import address_for, open_toolbox
 from perdure.wording import quote
 
 _MAX_PROGRESS_CHARS = MAX_RESULT_BYTES // 4
 _PROGRESS_CUT = f"[Progress past {_MAX_PROGRESS_CHARS:,} characters is not kept.]"
-_FEW_VALUES = 1_000
 
 
 async def run_tool(
     services: Services, job: Job, call: Call, stream: TextStream
-) -> ToolResult | Lost:
+) -> ToolResult | Lost | Asked:
     """A tool's own error is a result like any other: the model reads it, and nothing retries it."""
     seconds = call.spec.timeout_seconds
     try:
         async with asyncio.timeout(seconds):
             if call.spec.server is not None:
                 async with _server_of(services, job, call) as server:
-                    return await _call_mcp(
-                        server, call, stream, ProgressWriter(services.jobs, call)
-                    )
+                    return await _call_mcp(services.jobs, server, job, call, stream)
             if call.spec.provider is not None:
                 named = call.spec.provider, str(call.spec.remote_name)
                 return ToolResult(
@@ -72,6 +74,8 @@ async def run_tool(
         # Marked as unknown so that only a retry of this very call repeats its effect.
         refusal = f"{error} The tool has run, and its result is not kept."
         return ToolResult(error=refusal, outcome_unknown=not call.is_retry_safe)
+    except InputRequiredRoundsExceededError:
+        return ToolResult(error="The MCP server keeps asking to be called again.")
     except (PerdureError, MCPError) as error:
         return ToolResult(error=clean_text(str(error)))
 
@@ -90,9 +94,9 @@ async def _server_of(services: Services, job: Job, call: Call) -> AsyncIterator[
 
 
 async def _call_mcp(
-    server: McpServer, call: Call, stream: TextStream, writer: ProgressWriter
-) -> ToolResult:
-    room = _MAX_PROGRESS_CHARS
+    store: JobStore, server: McpServer, job: Job, call: Call, stream: TextStream
+) -> ToolResult | Asked:
+    room, writer = _MAX_PROGRESS_CHARS, ProgressWriter(store, call)
 
     async def show_progress(progress: float, total: float | None, message: str | None) -> None:
         nonlocal room
@@ -104,56 +108,19 @@ async def _call_mcp(
                 JobProgress(current=progress, total=total, message=message and clean_text(message))
             )
 
-    answer = await server.call(
-        str(call.spec.remote_name),
-        call.input,
-        key=call.id,
-        retry_safe=call.is_retry_safe,
-        progress=show_progress,
-    )
+    try:
+        answer = await server.call(
+            str(call.spec.remote_name),
+            call.input,
+            key=call.id,
+            retry_safe=call.is_retry_safe,
+            progress=show_progress,
+            meta=None if call.spec.is_from_asset else {"perdure/jobId": job.public_id},
+            asker=Asker(job.id, partial(ask_and_wait, store, server.name, call)),
+            answers=as_answers(await outlast_outage(partial(answered_for, store, call))),
+        )
+    except InputRequired as required:
+        await writer.finish()
+        return await as_asked(store, server.name, call, required)
     await writer.finish()
-    if _is_small([answer.content, answer.structured_content]):
-        return _result_of(answer)
-    return await asyncio.to_thread(_result_of, answer)
-
-
-def _is_small(value: object) -> bool:
-    """By its number of values, since each one is cleaned by Python code."""
-    values = [value]
-    for each in values:
-        if isinstance(each, dict | list):
-            if len(values) + len(each) > _FEW_VALUES:
-                return False
-            values += each.values() if isinstance(each, dict) else each
-    return True
-
-
-def _result_of(answer: mcp_types.CallToolResult) -> ToolResult:
-    texts, attachments = [], []
-    for block in answer.content:
-        if isinstance(block, mcp_types.TextContent):
-            texts.append(block.text)
-        elif isinstance(
-            resource := getattr(block, "resource", None), mcp_types.TextResourceContents
-        ):
-            texts.append(resource.text)
-        else:
-            attachments.append(block.model_dump(mode="json", by_alias=True, exclude_none=True))
-    text = clean_text("\n".join(texts))
-
-    structured = answer.structured_content
-    if not isinstance(structured, dict | None):
-        structured = {"result": structured}
-    output: JsonObject = {"content": text} | ({"attachments": attachments} if attachments else {})
-    output = clean_json(output | (structured or {}), "The tool's result")
-
-    if answer.is_error:
-        return ToolResult(output, error=text or "The tool failed.", text=text)
-    described = [
-        f"[{block['type']} {block.get('uri') or block.get('mimeType', '')}]"
-        for block in attachments
-    ]
-    for_model = "\n".join(
-        filter(None, [text or (structured and dump_json(structured)), *described])
-    )
-    return ToolResult(output, text=for_model or "The tool finished with no output.")
+    return await result_of(answer)

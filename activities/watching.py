@@ -6,6 +6,7 @@ from typing import Any
 
 from opentelemetry.trace import Span, SpanKind
 
+from perdure.jobs.elicitations import Asked
 from perdure.jobs.execution import Claim, Lost, Outcome
 from perdure.jobs.generations import Failure, Generation, Reply
 from perdure.jobs.hold_terms import Hold
@@ -69,7 +70,7 @@ def _ending(outcome: Outcome) -> str:
             return "interrupted"
         case Hold():
             return "held"
-        case Wait():
+        case Wait() | Asked():
             return "waiting"
         case Generation(Failure()) | ToolResult(error=str()):
             return "failed"

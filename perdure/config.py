@@ -13,6 +13,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, mo
 
 from perdure.documents import JsonObject, clean_text, read_text
 from perdure.errors import InvalidInput
+from perdure.mcp_config import read_mcp_config
 from perdure.model_settings import ModelSettings
 from perdure.names import QueueName
 from perdure.quantities import Money
@@ -158,6 +159,10 @@ class McpServerConfig(StrictModel):
     cwd: Path | None = None
     url: Expanded | None = Field(default=None, repr=False)
     headers: dict[str, Expanded] = Field(default_factory=dict, repr=False)
+    transport: Literal["http", "sse"] | None = None
+    """Unset: streamable HTTP, or else the older SSE."""
+    include_tools: list[str] | None = None
+    exclude_tools: list[str] = Field(default_factory=list)
     startup_seconds: Seconds = 30
     approval: ServerApproval | None = None
     """For those of its tools that have no `approval` of their own."""
@@ -170,7 +175,8 @@ class McpServerConfig(StrictModel):
             raise ValueError("Set either `command` or `url`.")
         if self.url is not None and not self.url.startswith(("http://", "https://")):
             raise ValueError("`url` must start with http:// or https://.")
-        needs = {"args": "command", "env": "command", "cwd": "command", "headers": "url"}
+        needs = dict.fromkeys(("args", "env", "cwd"), "command")
+        needs |= dict.fromkeys(("headers", "transport"), "url")
         for key, transport in needs.items():
             if getattr(self, key) and getattr(self, transport) is None:
                 raise ValueError(f"`{key}` has no effect without `{transport}`.")
@@ -203,6 +209,8 @@ class PriceConfig(StrictModel):
 class Config(StrictModel):
     default_agent: str | None = None
     agents: dict[str, AgentConfig] = Field(default_factory=dict)
+    mcp_config: Path | None = None
+    """An `mcpServers` JSON file. `load_config` adds its servers to `mcp_servers`."""
     mcp_servers: dict[str, McpServerConfig] = Field(default_factory=dict)
     tools: dict[str, ToolConfig] = Field(default_factory=dict)
     prices: dict[ModelName, PriceConfig] = Field(default_factory=dict)
@@ -215,11 +223,30 @@ def load_config(path: Path | None) -> Config:
     path = path or DEFAULT_PATH
     text = read_text(path)
     try:
-        return Config.model_validate(tomllib.loads(text))
+        return Config.model_validate(_with_mcp_config(tomllib.loads(text), path.parent))
     except tomllib.TOMLDecodeError as error:
         raise InvalidInput(f"{path} is not valid TOML: {error}.{_pasted_hint(text)}") from None
     except ValidationError as error:
         raise InvalidInput(f"{path}: {describe_problems(error.errors())}") from None
+
+
+def _with_mcp_config(tables: JsonObject, folder: Path) -> JsonObject:
+    """A table of the same name adds to a server of that file, or replaces it by an address."""
+    named, own = tables.get("mcp_config"), tables.get("mcp_servers", {})
+    if not isinstance(named, str) or not isinstance(own, dict):
+        return tables
+    path = folder / os.path.expanduser(named)  # noqa: PTH111 - Path raises for an unknown user
+    servers: JsonObject = read_mcp_config(path)
+    for name, server in servers.items():
+        try:
+            McpServerConfig.model_validate(server)
+        except ValidationError as error:
+            problems = describe_problems(error.errors())
+            raise InvalidInput(f"{path}: The server {quote(name)}: {problems}") from None
+    for name, table in own.items():
+        adds = isinstance(table, dict) and not table.keys() & {"command", "url"}
+        servers[name] = servers.get(name, {}) | table if adds else table
+    return tables | {"mcp_servers": servers}
 
 
 def _pasted_hint(text: str) -> str:

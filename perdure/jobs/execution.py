@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 from perdure.clock import now
-from perdure.jobs import calls, generations, leases, results, waits
+from perdure.jobs import calls, elicitations, generations, leases, results, waits
 from perdure.jobs.change import JobChange, load_calls_in_play
+from perdure.jobs.elicitations import Asked
 from perdure.jobs.generations import Failure, Generation, Remedy, Reply
 from perdure.jobs.hold_terms import Hold
 from perdure.jobs.lookup import JobRef, find_job
@@ -53,7 +54,7 @@ class Lost:
     usage: Usage | None = None
 
 
-Outcome = ToolResult | Generation | Lost | Hold | Wait
+Outcome = ToolResult | Generation | Lost | Hold | Wait | Asked
 
 
 async def claim(
@@ -183,6 +184,8 @@ def _apply(change: JobChange, call: Call, outcome: Outcome) -> None:
         case Hold():  # it is on the job already, unless it has since been lifted
             change.move(call, CallStatus.PENDING)
             call.started_at = None
+        case Asked():
+            elicitations.suspend(change, call, outcome)
         case Wait():
             waits.join_line(change, call, outcome)
         case Generation(Reply() as reply):

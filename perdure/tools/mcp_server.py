@@ -11,12 +11,10 @@ import math
 import time
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import anyio
 import httpx2
 import mcp_types
-from mcp import Client
 from mcp.shared.dispatcher import ProgressFnT
 from mcp.shared.exceptions import (
     ConnectionClosedError,
@@ -30,7 +28,10 @@ from perdure.config import McpServerConfig
 from perdure.documents import JsonObject
 from perdure.errors import Unavailable
 from perdure.tools.definitions import RESULT_TOO_LARGE, ConnectionLost, ResultTooLarge
-from perdure.tools.mcp_transports import is_too_large, open_transport
+from perdure.tools.mcp_clients import Listeners, open_client
+from perdure.tools.mcp_http import is_too_large
+from perdure.tools.mcp_offer import Offer
+from perdure.tools.mcp_questions import Answers, Asker, QuestionRouter
 from perdure.wording import quote, root_cause
 
 logger = logging.getLogger(__name__)
@@ -39,16 +40,17 @@ IDEMPOTENCY_KEY = "perdure/idempotencyKey"
 
 _REFRESH_SECONDS = 30
 _CHECK_SECONDS = 5
-_MOST_TOOLS = 10_000
 _LONGEST_PAUSE_SECONDS = 5.0
 _FRESH_SECONDS = 2.0
 """A child process that has answered this recently is sent a call without a check."""
 _MOST_SET_ASIDE = 4
+_LIST_CHANGES = (mcp_types.ToolListChangedNotification, mcp_types.ResourceListChangedNotification)
 
 
 @dataclass(eq=False)
 class _Connection:
-    client: Client
+    offer: Offer
+    questions: QuestionRouter
     heard_at: float = field(default_factory=time.monotonic)
     calls: int = 0
     """Those that have been sent, and that someone still waits for."""
@@ -94,17 +96,25 @@ class McpServer:
             await asyncio.shield(task)
 
     async def call(
-        self, tool: str, arguments: JsonObject, *, key: str, retry_safe: bool, progress: ProgressFnT
+        self,
+        tool: str,
+        arguments: JsonObject,
+        *,
+        key: str,
+        retry_safe: bool,
+        progress: ProgressFnT,
+        meta: JsonObject | None = None,
+        asker: Asker | None = None,
+        answers: Answers | None = None,
     ) -> mcp_types.CallToolResult:
         """Raises `Unavailable` if it was never sent, and `ConnectionLost` if it may have been."""
-        meta: Any = {IDEMPOTENCY_KEY: key}
+        meta = {IDEMPOTENCY_KEY: key} | (meta or {})
         for _ in range(3):
             connection = await self._usable_connection(prove=not retry_safe)
             connection.calls += 1
             try:
-                answer = await connection.client.call_tool(
-                    tool, arguments, progress_callback=progress, meta=meta
-                )
+                with connection.questions.calling(asker):
+                    answer = await connection.offer.call(tool, arguments, progress, meta, answers)
                 connection.heard_at = time.monotonic()
                 return answer
             except SessionNotFoundError:
@@ -154,12 +164,12 @@ class McpServer:
             return connection.heard_at > began - _FRESH_SECONDS
         # Over HTTP only a request shows that the server has gone. Better this one than a call whose
         # outcome would then be unknown.
-        return not prove or await self._answers(connection.client)
+        return not prove or await self._answers(connection)
 
-    async def _answers(self, client: Client) -> bool:
+    async def _answers(self, connection: _Connection) -> bool:
         try:
             with anyio.move_on_after(_CHECK_SECONDS):
-                await client.list_tools()
+                await connection.offer.probe()
         except MCPError:
             return False
         return True
@@ -189,12 +199,17 @@ class McpServer:
 
     async def _run_connection(self, give_way: Callable[[str], None]) -> None:
         """`give_way` is told the problem when the next connection should be opened."""
+        name, config, questions = self.name, self._config, QuestionRouter()
+        listeners = Listeners(
+            self._doubt, self._logger_for_one_start(), self._on_message, questions
+        )
         try:
             with anyio.move_on_after(self._config.startup_seconds) as starting:
-                async with self._open_client() as client:
-                    await self._list_tools(client)
+                async with open_client(name, config, listeners, self._make_http) as client:
+                    offer = Offer(name, config, client)
+                    await self._list_tools(offer)
                     starting.deadline = math.inf
-                    connection = _Connection(client)
+                    connection = _Connection(offer, questions)
                     await self._serve(connection)
                     self.times_replaced += 1
                     self._report(problem := f"{self._silence}, so a new process takes over")
@@ -206,18 +221,6 @@ class McpServer:
         except Exception as error:
             problem = root_cause(error)
         give_way(problem)
-
-    def _open_client(self) -> Client:
-        transport = open_transport(
-            self._config,
-            on_end=self._doubt,
-            on_log=self._logger_for_one_start(),
-            http=self._make_http() if self._make_http else None,
-        )
-        # The SDK would apply a tool's output schema on the event loop, for as long as that takes.
-        return Client(
-            transport, cache=None, validate_tool_results=False, message_handler=self._on_message
-        )
 
     async def _serve(self, connection: _Connection) -> None:
         """Returns if a child process must be replaced, and raises when the connection breaks."""
@@ -254,7 +257,7 @@ class McpServer:
     async def _refresh(self, connection: _Connection, seconds: float) -> bool:
         """Whether it answered in time. Not by a ping, which newer protocol versions lack."""
         with anyio.move_on_after(seconds), contextlib.suppress(RequestTimeoutError):
-            await self._list_tools(connection.client)
+            await self._list_tools(connection.offer)
             connection.heard_at = time.monotonic()
             return True
         return False
@@ -278,16 +281,11 @@ class McpServer:
 
         return log
 
-    async def _list_tools(self, client: Client) -> None:
-        page = await client.list_tools()
-        tools = list(page.tools)
-        while page.next_cursor and len(tools) < _MOST_TOOLS:
-            page = await client.list_tools(cursor=page.next_cursor)
-            tools += page.tools
-        if tools != self.tools:
+    async def _list_tools(self, offer: Offer) -> None:
+        if (tools := await offer.tools()) != self.tools:
             self.tools = tools
             self._on_tools()
 
     async def _on_message(self, message: object) -> None:
-        if isinstance(message, mcp_types.ToolListChangedNotification):
+        if isinstance(message, _LIST_CHANGES):
             self._check_now.set()

@@ -2,7 +2,11 @@
 
 import contextlib
 import logging
+import os
 import re
+import shutil
+import sysconfig
+import threading
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
@@ -14,7 +18,11 @@ from mcp.client.stdio import get_default_environment
 from mcp.os.posix.utilities import terminate_posix_process_tree
 from mcp.shared.message import SessionMessage
 
+from perdure.config import McpServerConfig
+from perdure.errors import Unavailable
+from perdure.tether import tethered
 from perdure.tools.definitions import MAX_RESULT_BYTES, RESULT_TOO_LARGE
+from perdure.wording import quote
 
 logger = logging.getLogger(__name__)
 
@@ -30,7 +38,20 @@ _RESPONSE_END = re.compile(rb"%b\s*(?:,\s*%b\s*)?\}\s*$" % (_ID, _VERSION))
 
 
 @contextlib.asynccontextmanager
-async def child_transport(
+async def open_child(
+    config: McpServerConfig, on_end: Callable[[], None], on_log: Callable[[str], None]
+) -> AsyncIterator[Any]:
+    """`on_end` is called when the process closes its output."""
+    command = tethered([_find_command(config), *config.args])
+    async with (
+        _read_by_line(on_log) as log,
+        _transport(command, config.env, config.cwd, log, on_end) as streams,
+    ):
+        yield streams
+
+
+@contextlib.asynccontextmanager
+async def _transport(
     command: Sequence[str],
     environment: Mapping[str, str],
     cwd: Path | None,
@@ -130,3 +151,30 @@ async def _end(process: Process) -> None:
         await terminate_posix_process_tree(process, _GRACE_SECONDS)
     with anyio.move_on_after(_GRACE_SECONDS), contextlib.suppress(*_BROKEN):
         await process.aclose()
+
+
+@contextlib.asynccontextmanager
+async def _read_by_line(on_line: Callable[[str], None]) -> AsyncIterator[TextIO]:
+    """A file for a child to write to."""
+    reading, writing = os.pipe()
+
+    def pass_on() -> None:
+        with os.fdopen(reading, errors="replace") as lines:
+            for line in lines:
+                on_line(line.rstrip())
+
+    threading.Thread(target=pass_on, daemon=True).start()
+    with os.fdopen(writing, "w") as file:
+        yield file
+
+
+def _find_command(config: McpServerConfig) -> str:
+    command = str(config.command)
+    if os.sep in command and config.cwd:
+        command = str(config.cwd / command)
+    # Servers installed beside Perdure are found even when its environment is not activated.
+    folders = [config.env.get("PATH", os.environ.get("PATH", "")), sysconfig.get_path("scripts")]
+    found = shutil.which(command, path=os.pathsep.join(folders))
+    if found is None:
+        raise Unavailable(f"the command {quote(config.command)} was not found")
+    return os.path.abspath(found)  # noqa: PTH100 - resolving links would leave a virtualenv

@@ -118,6 +118,8 @@ class _Guarded(httpx2.AsyncBaseTransport):
             await response.aclose()  # a limit on its bytes would say nothing of their size
             raise Unavailable("it sent a compressed answer, which was not asked for")
         assert isinstance(response.stream, httpx2.AsyncByteStream)
-        # A stream has a tool's progress as well as its result, which has its own limit.
-        response.stream = LimitedStream(response.stream, 2 * MAX_RESULT_BYTES)
+        # A call's stream has its progress as well as its result, which has its own limit. The
+        # stream of a GET serves the whole session, so only each of its events is bounded.
+        if request.method != "GET":
+            response.stream = LimitedStream(response.stream, 2 * MAX_RESULT_BYTES)
         return response

@@ -13,11 +13,13 @@ from tests.harness.waiting import eventually
 class RemoteServer:
     """Each named tool answers `<label>: <text>`. The tool `wipe` is destructive."""
 
-    def __init__(self, *tools, label="remote"):
+    def __init__(self, *tools, label="remote", sse=False):
         self.headers = []
         """Those of every request."""
         self.calls = []
-        self._label = label
+        self.refusal = None
+        """A response that every request then gets."""
+        self._label, self._is_sse = label, sse
         self._mcp = MCPServer(label, log_level="CRITICAL")
         for name in tools:
             self._add(name)
@@ -31,12 +33,14 @@ class RemoteServer:
             return f"{self._label}: {text}"
 
     def __enter__(self):
-        app = self._mcp.streamable_http_app()
+        app = (
+            self._mcp.sse_app(sse_path="/mcp") if self._is_sse else self._mcp.streamable_http_app()
+        )
 
         async def noting(scope, receive, send):
             if scope["type"] == "http":
                 self.headers.append({k.decode(): v.decode() for k, v in scope["headers"]})
-            await app(scope, receive, send)
+            await (self.refusal or app)(scope, receive, send)
 
         listener = socket.create_server(("127.0.0.1", 0))
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -1,5 +1,6 @@
 """Calls that a worker carries out in an activity: models, and the server's tools."""
 
+from perdure.jobs import elicitations
 from perdure.jobs.change import JobChange
 from perdure.jobs.executors.base import Executor
 from perdure.jobs.states import CallStatus
@@ -17,7 +18,8 @@ class ServerTool(Executor):
         return call.spec.target is Target.SERVER
 
     async def start(self, change: JobChange, call: Call) -> None:
-        change.move(call, CallStatus.READY)
+        if not elicitations.is_suspended(change, call):
+            change.move(call, CallStatus.READY)
 
     def has_begun(self, call: Call) -> bool:
         return call.lease_until is not None

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 
 from perdure.errors import InvalidState
-from perdure.jobs import calls, decisions, links, progress
+from perdure.jobs import calls, decisions, elicitations, links, progress
 from perdure.jobs.change import JobChange
 from perdure.jobs.errors import JobContinued
 from perdure.jobs.kinds.base import Kind
@@ -24,6 +24,7 @@ class Orchestrated(Kind):
 
     async def advance(self, change: JobChange) -> None:
         await calls.apply_deadlines(change)
+        await elicitations.advance(change)
         await self.start_calls(change)
         for call in change.open_calls() if change.job.hold else ():
             if call.status is CallStatus.READY:
