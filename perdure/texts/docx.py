@@ -30,21 +30,27 @@ class _Writer:
     def blocks(self, elements: list[Any]) -> Iterator[str]:
         for element in elements:
             if isinstance(element, documents.Table):
-                rows = (it for it in element.children if isinstance(it, documents.TableRow))
-                yield "".join(map(self._row, rows))
+                yield "".join(self._rows(element))
             elif (text := self._inline(element)).strip():
                 yield f"{self._marker(element)}{text}\n"
 
     def on_one_line(self, elements: list[Any]) -> str:
         return " ".join(" ".join(self.blocks(elements)).split())
 
-    def _row(self, row: Any) -> str:
-        cells = (
-            self.on_one_line(cell.children).replace("|", r"\|") + " |" * cell.colspan
-            for cell in row.children
-            if isinstance(cell, documents.TableCell)
-        )
-        return f"| {' '.join(cells)}\n"
+    def _rows(self, table: Any) -> Iterator[str]:
+        """A merged cell leaves empty ones where it reaches, so the others keep their columns."""
+        rows = (it for it in table.children if isinstance(it, documents.TableRow))
+        merged_until: dict[int, int] = {}
+        for number, row in enumerate(rows):
+            texts: list[str] = []
+            for cell in (it for it in row.children if isinstance(it, documents.TableCell)):
+                while merged_until.get(len(texts), 0) > number:
+                    texts.append("")
+                columns = range(len(texts), len(texts) + cell.colspan)
+                merged_until |= dict.fromkeys(columns, number + cell.rowspan)
+                texts.append(self.on_one_line(cell.children).replace("|", r"\|"))
+                texts += [""] * (cell.colspan - 1)
+            yield f"| {' | '.join(texts)} |\n"
 
     def _marker(self, element: Any) -> str:
         if heading := _HEADING.fullmatch(getattr(element, "style_name", None) or ""):

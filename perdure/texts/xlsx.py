@@ -5,30 +5,51 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from datetime import datetime, time, timedelta
+from functools import cache
 from typing import Any
 
 import openpyxl
+from openpyxl.cell.read_only import EMPTY_CELL
+from openpyxl.worksheet.formula import ArrayFormula
 
 _CURRENCY = re.compile(r"(?<=\[\$)[^\]-]+|[€£¥₹₩₽]|(?<!\[)\$")
+_ESCAPED_CONTROL = re.compile("_x(00[01][0-9A-F])_")  # as Excel stores a carriage return
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].')
 # Postal codes, phone numbers and the like, which are stored as numbers with no leading zeros.
 _DIGIT_MASK = re.compile(r"0[0 -]*0")
 
 
 def lines_of(raw: bytes) -> Iterator[str]:
-    # openpyxl gives either formulas or their saved results, and a program may have saved none.
-    results, formulas = (
-        openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=it, keep_links=False)
-        for it in (True, False)
-    )
-    for sheet, twin in zip(results.worksheets, formulas.worksheets, strict=True):
+    @cache
+    def workbook(*, data_only: bool) -> Any:
+        file = io.BytesIO(raw)
+        return openpyxl.load_workbook(file, read_only=True, data_only=data_only, keep_links=False)
+
+    def formulas_of(title: str) -> Iterator[Any]:
+        yield from _rows(workbook(data_only=False)[title])
+
+    for sheet in workbook(data_only=True).worksheets:
         yield f"## {sheet.title}{'' if sheet.sheet_state == 'visible' else ' (hidden)'}"
         follows_gap = False
-        for cells, sources in zip(_rows(sheet), _rows(twin), strict=True):
-            if line := _as_csv(map(_shown, cells, sources)):
+        for cells in _with_formulas(_rows(sheet), formulas_of(sheet.title)):
+            if line := _as_csv(map(_shown, cells)):
                 yield f"\n{line}" if follows_gap else line
             follows_gap = not line
         yield ""
+
+
+def _with_formulas(results: Iterator[Any], formulas: Iterator[Any]) -> Iterator[Any]:
+    """A program may have saved formulas without results. To see them takes a second reading."""
+    numbered = enumerate(formulas)
+    for number, cells in enumerate(results):
+        if any(map(_lacks_value, cells)):
+            sources = next(row for at, row in numbered if at == number)
+            cells = [b if _lacks_value(a) else a for a, b in zip(cells, sources, strict=True)]
+        yield cells
+
+
+def _lacks_value(cell: Any) -> bool:
+    return cell is not EMPTY_CELL and cell.value is None and cell.data_type == "n"
 
 
 def _rows(sheet: Any) -> Iterator[Any]:
@@ -44,10 +65,12 @@ def _as_csv(cells: Iterable[str]) -> str:
     return line.getvalue().removesuffix("\r\n")
 
 
-def _shown(cell: Any, source: Any) -> str:
+def _shown(cell: Any) -> str:
     match value := cell.value:
-        case None if source.data_type == "f" and cell.data_type == "n":
-            return str(getattr(source.value, "text", source.value))  # an array formula has `text`
+        case str():
+            return _ESCAPED_CONTROL.sub(lambda it: chr(int(it[1], 16)), value)
+        case ArrayFormula():
+            return str(value.text)
         case None:
             return ""
         case bool():

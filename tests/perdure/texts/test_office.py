@@ -30,6 +30,7 @@ from tests.harness.office import paragraph
         (time(12, 30), "12:30:00"),
         (timedelta(hours=37, minutes=30), "37:30:00"),
         ("=B1*2", "=B1*2"),
+        ("a_x000D_\nb", '"a\r\nb"'),
         ("#DIV/0!", "#DIV/0!"),
         ('a, "b"\nc', '"a, ""b""\nc"'),
     ],
@@ -39,9 +40,9 @@ def test_a_cell_keeps_its_meaning(cell, shown):
 
 
 async def test_every_sheet_is_read_and_empty_space_costs_nothing():
-    book = office.xlsx(Menu={"A1": "Crème", "C1": 4, "B90000": "end"}, Notes={"A1": "None"})
+    book = office.xlsx(Menu={"A1": "Crème", "C1": 4, "B90000": "=C1"}, Notes={"A1": "None"})
     text = await text_of(book, "It")
-    assert str(text) == "## Menu\nCrème,,4\n\n,end\n\n## Notes\nNone\n"
+    assert str(text) == "## Menu\nCrème,,4\n\n,=C1\n\n## Notes\nNone\n"
 
 
 def test_a_document_keeps_its_structure_and_its_accepted_text():
@@ -62,6 +63,16 @@ def test_a_document_keeps_its_structure_and_its_accepted_text():
     assert "\n".join(docx.lines_of(document)) == (
         "## Menu\n\n1. Soup\n\n2. Fish\n\n| Crème |  | 4\\|5 |\n\nNew[^1]\n\n[^1]: Since May."
     )
+
+
+def test_cells_beside_a_merged_one_keep_their_columns():
+    rows = (
+        f'<tr><tc><tcPr><vMerge w:val="{merge}"/></tcPr>{paragraph(region)}</tc>'
+        f"<tc>{paragraph(town)}</tc></tr>"
+        for merge, region, town in [("restart", "North", "Leeds"), ("continue", "", "York")]
+    )
+    table = office.docx(f"<tbl>{''.join(rows)}</tbl>")
+    assert list(docx.lines_of(table)) == ["| North | Leeds |\n|  | York |\n"]
 
 
 async def test_a_text_past_the_limit_is_cut_and_says_so(monkeypatch):
