@@ -94,7 +94,7 @@ class TitleWriter:
                     await self._models.get(name, job.agent),
                     build_messages(prompt.turns, {}, name, prompt.instructions),
                     chunks.append,
-                    max_output_tokens=_OUTPUT_TOKENS,
+                    settings=self._models.extras(name, job.agent) | {"max_tokens": _OUTPUT_TOKENS},
                 )
         except Exception as error:
             logger.info("Job %s keeps its provisional title: %s", job.id, root_cause(error))

@@ -98,6 +98,8 @@ class Agents:
         }
         self._known = built_in | configured
         self.offered = list((configured | with_keys).values())
+        self.configured = config.agents
+        """As perdure.toml has them, with their secrets."""
         self._with_accounts = {name for name, it in config.agents.items() if it.has_own_account}
         self.missing_keys = {
             name: keys[0]

@@ -1,6 +1,6 @@
 """The providers' HTTP clients."""
 
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -34,8 +34,14 @@ class _Request:
 _request: ContextVar[_Request] = ContextVar("request")
 
 
-def make_provider(opened: list[httpx2.AsyncClient], name: str) -> Provider[Any]:
-    """Each SDK is imported only if it is used. aiohttp reads a chunk in a fraction of the time."""
+def make_provider(
+    opened: list[httpx2.AsyncClient], account: Mapping[str, str], name: str
+) -> Provider[Any]:
+    """Each SDK is imported only if it is used. aiohttp reads a chunk in a fraction of the time.
+
+    `account` has the `base_url` and `api_key` that take the place of the provider's variables.
+    """
+    make: Callable[..., Provider[Any]] = infer_provider_class(name)
     client: httpx2.AsyncClient
     if name == "anthropic":
         import anthropic
@@ -48,14 +54,13 @@ def make_provider(opened: list[httpx2.AsyncClient], name: str) -> Provider[Any]:
     elif name == "google":
         client = create_async_httpx2_client()
     else:
-        return infer_provider(name)
+        return make(**account) if account else infer_provider(name)
     opened.append(client)
     client.event_hooks["response"].extend([_remember, _bound])
     client.headers["accept-encoding"] = "identity"
     if name != "google":
         client.event_hooks["response"].append(_tidy_events)
-    make: Callable[..., Provider[Any]] = infer_provider_class(name)
-    return make(http_client=client)
+    return make(http_client=client, **account)
 
 
 @asynccontextmanager

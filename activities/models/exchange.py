@@ -1,38 +1,62 @@
 """One streamed request to one model."""
 
+import asyncio
 import contextlib
 import copy
 import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from typing import cast
 
 from pydantic_ai.direct import model_request_stream
+from pydantic_ai.exceptions import ModelRequestTimeout
 from pydantic_ai.messages import (
     ModelMessage,
     ModelResponse,
     PartDeltaEvent,
+    PartEndEvent,
     PartStartEvent,
     TextPart,
     TextPartDelta,
     ThinkingPart,
+    ThinkingPartDelta,
 )
 from pydantic_ai.models import Model, ModelRequestParameters, StreamedResponse
 from pydantic_ai.settings import ModelSettings
-from pydantic_ai.tools import ToolDefinition
 
 from activities.models.connections import requesting
 from activities.models.endings import require_answer
 from activities.models.failures import may_be_billed, refuses_content
 from activities.models.limits import OutputMeter
+from perdure.documents import JsonObject
 from perdure.spending.prices import BYTES_PER_TOKEN, USUAL_OUTPUT_TOKENS, Tariff, Usage
 
+_IDLE_SECONDS = 600
+"""As long as the SDKs wait on a silent connection."""
 _ENDINGS = {"finish_reason", "refusal", "block_reason"}
 
 
 class StreamBroke(Exception):
     pass
+
+
+class WentIdle(Exception):
+    pass
+
+
+class _Reasoning:
+    """Joins a reply's blocks of reasoning as paragraphs."""
+
+    def __init__(self, on_text: Callable[[str], None]) -> None:
+        self._on_text = on_text
+        self._block: int | None = None
+
+    def write(self, block: int, text: str | None) -> None:
+        if text:
+            self._on_text(text if self._block in (None, block) else f"\n\n{text}")
+            self._block = block
 
 
 class Exchange:
@@ -60,37 +84,53 @@ class Exchange:
         messages: Sequence[ModelMessage],
         on_text: Callable[[str], None],
         *,
-        tools: Sequence[ToolDefinition] = (),
-        max_output_tokens: int | None = None,
-        cache: bool = False,
+        on_reasoning: Callable[[str], None] = lambda _: None,
+        parameters: ModelRequestParameters | None = None,
+        settings: JsonObject | None = None,
         wanted_in: Callable[[], float] = lambda: 0,
     ) -> ModelResponse:
         # The SDKs' own retries are off: the job's are durable, and visible as calls.
-        settings = ModelSettings(max_retries=0, cache=cache)
-        if max_output_tokens:
-            settings["max_tokens"] = max_output_tokens
-        parameters = ModelRequestParameters(function_tools=list(tools))
+        sent = (settings or {}) | {"max_retries": 0}
+        idle_seconds = sent.pop("idle_timeout_seconds", _IDLE_SECONDS)
+        if idle_seconds > _IDLE_SECONDS:
+            sent.setdefault("timeout", idle_seconds)
         request = model_request_stream(
-            model, messages, model_settings=settings, model_request_parameters=parameters
+            model,
+            messages,
+            model_settings=cast(ModelSettings, sent),
+            model_request_parameters=parameters,
         )
-        self._is_unfinished, self._output_limit = True, max_output_tokens
-        self._thinks_unseen = _thinks_unseen(model)
+        self._is_unfinished, self._output_limit = True, sent.get("max_tokens")
+        self._thinks_unseen = _thinks_unseen(model, bool(sent.get("thinking")))
         try:
-            async with requesting(wanted_in), request as stream:
+            async with (
+                _idle_timer(idle_seconds) as restart,
+                requesting(wanted_in),
+                request as stream,
+            ):
                 self._stream = stream
-                meter = OutputMeter(max_output_tokens)
+                meter, reasoning = OutputMeter(self._output_limit), _Reasoning(on_reasoning)
                 async for event in stream:
+                    restart()
                     meter.count(event)
-                    if isinstance(event, PartStartEvent) and isinstance(event.part, TextPart):
-                        on_text(event.part.content)
-                    elif isinstance(event, PartDeltaEvent) and isinstance(
-                        event.delta, TextPartDelta
-                    ):
-                        on_text(event.delta.content_delta)
+                    match event:
+                        case PartStartEvent(part=TextPart() as part):
+                            on_text(part.content)
+                        case PartDeltaEvent(delta=TextPartDelta() as delta):
+                            on_text(delta.content_delta)
+                        case PartStartEvent(part=ThinkingPart() as thought):
+                            reasoning.write(event.index, thought.content)
+                        case PartDeltaEvent(delta=ThinkingPartDelta() as more):
+                            reasoning.write(event.index, more.content_delta)
+                        case PartEndEvent(part=ThinkingPart(content="") as thought):
+                            # Open models on the Responses API: Pydantic AI has no deltas of it.
+                            raw = (thought.provider_details or {}).get("raw_content", ())
+                            reasoning.write(event.index, "\n\n".join(raw))
                 response = stream.get()
         except Exception as error:
             # A refused request costs nothing.
-            self._is_unfinished = self._stream is not None or may_be_billed(error)
+            is_late = isinstance(error, WentIdle | ModelRequestTimeout)
+            self._is_unfinished = self._stream is not None or is_late or may_be_billed(error)
             self._thinks_unseen &= not refuses_content(error)
             raise
         if _is_cut_short(response):
@@ -127,11 +167,29 @@ class Exchange:
         return Usage(used.input_tokens, used.output_tokens, used.cache_read_tokens, cost)
 
 
-def _thinks_unseen(model: Model) -> bool:
+@contextlib.asynccontextmanager
+async def _idle_timer(seconds: float) -> AsyncIterator[Callable[[], None]]:
+    """Yields the function that restarts it. A client's own timeout counts any byte as progress."""
+    loop, timer = asyncio.get_running_loop(), asyncio.timeout(seconds)
+
+    def restart() -> None:
+        if not timer.expired():
+            timer.reschedule(loop.time() + seconds)
+
+    try:
+        async with timer:
+            yield restart
+    except TimeoutError:
+        if timer.expired():
+            raise WentIdle(f"it wrote nothing for {seconds:g} seconds") from None
+        raise
+
+
+def _thinks_unseen(model: Model, is_asked_to: bool) -> bool:
     """Whether it may think with no sign in its stream. Anthropic's announces each block of it."""
     profile = model.profile
     thinks = profile.get("thinking_enabled_by_default") or profile.get("thinking_always_enabled")
-    return bool(thinks) and model.system != "anthropic"
+    return bool(thinks or is_asked_to) and model.system != "anthropic"
 
 
 def _written_tokens(response: ModelResponse) -> int:

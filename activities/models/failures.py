@@ -44,9 +44,12 @@ _AFTER_SENDING = (
 )
 
 
-def classify(error: Exception, model: str, *, can_shrink: bool) -> Failure:
+def classify(
+    error: Exception, model: str, *, can_shrink: bool, address: str | None = None
+) -> Failure:
+    """`address` says where the model's URL is set, if it has one of its own."""
     status = error.status_code if isinstance(error, exceptions.ModelHTTPError) else None
-    if advice := _use_other_api(error, model, status):
+    if advice := _use_other_api(error, model, status, address):
         return Failure(advice, Remedy.OTHER_MODEL)
     reason = _reason(error, model, status)
     if _is_refusal(error):
@@ -91,13 +94,16 @@ def _is_refusal(error: Exception) -> bool:
     return is_filtered or bool(_REFUSAL_CODES.fullmatch(code))
 
 
-def _use_other_api(error: Exception, model: str, status: int | None) -> str | None:
+def _use_other_api(
+    error: Exception, model: str, status: int | None, address: str | None
+) -> str | None:
     """The advice for a model that is named with the wrong one of OpenAI's two APIs."""
-    if status in _NO_SUCH_ROUTE and uses_responses_api(model) and os.environ.get("OPENAI_BASE_URL"):
+    address = address or (os.environ.get("OPENAI_BASE_URL") and "OPENAI_BASE_URL")
+    if status in _NO_SUCH_ROUTE and uses_responses_api(model) and address:
         if _is_about_the_model(error, model):
             return None
         return (
-            f"{model} answered {status}: the server at OPENAI_BASE_URL has no /responses. "
+            f"{model} answered {status}: the server at {address} has no /responses. "
             "If that URL is right, use `openai-chat:` with one of the server's models, "
             "in an agent in perdure.toml."
         )

@@ -44,7 +44,7 @@ async def load_files(services: Services, job: Job, turns: Sequence[Turn]) -> Fil
     with_files = [turn for turn in turns if isinstance(turn, UserTurn) and turn.file_urls]
     if not with_files:
         return {}
-    kept = await read_attachments(services.database, job.id)
+    kept = await read_attachments(services.database, job.id, [it.call_id for it in with_files])
     room = MAX_FILES_BYTES - sum(len(it.content or b"") for it in kept.values())
     fetching = asyncio.Semaphore(_FETCHED_AT_ONCE)
 

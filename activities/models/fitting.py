@@ -41,7 +41,7 @@ async def ask_until_it_fits(
             refuse_silent_loss(model, prompt)
             return await ask(grant, prompt)
         except Exception as error:
-            if stream.text or (overflow := read_overflow(error)) is None:
+            if stream.has_begun or (overflow := read_overflow(error)) is None:
                 raise
             if overflow.window:
                 windows.learn(model, overflow.window)

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from pydantic_ai.messages import BinaryContent, UserContent
 
 from activities.models.messages import Files
-from perdure.documents import dump_json
+from perdure.documents import JsonObject, dump_json
 from perdure.jobs.transcript import ModelTurn, Turn, UserTurn
 from perdure.spending.prices import BYTES_PER_TOKEN
 from perdure.tools.definitions import Tool
 
 _FRAMING_TOKENS = 16
 _TEMPLATE_TOKENS = 256  # a chat template can add a system prompt of its own
-_TOOL_PREAMBLE_TOKENS = 800  # providers explain tools to their models, and charge for it
+_TOOL_PREAMBLE_TOKENS = 800  # providers explain tools and schemas to models, and charge for it
 _MOST_IMAGE_TOKENS = 50_000
 _LIKELY_FILE_TOKENS = 2_000
 _LARGEST_WINDOW = 2_000_000
@@ -32,6 +32,8 @@ class Prompt:
     """The context window that the model's server has reported, if it has."""
     is_summary: bool = False
     """Its one turn is then a transcript, which may be cut to fit."""
+    result_schema: JsonObject | None = None
+    """For the provider to enforce."""
 
     def most_tokens(self, model: str, window: int | None) -> int:
         """What this model has already counted is taken as counted, and the rest by its bytes."""
@@ -41,7 +43,8 @@ class Prompt:
                 bound = turn.tokens + _size(_results(turn))
             else:
                 bound += _size(self._texts(turn)) + sum(map(_most_for, self._binaries(turn)))
-        bound += _size(self._standing_texts()) + (_TOOL_PREAMBLE_TOKENS if self.tools else 0)
+        preambles = bool(self.tools) + (self.result_schema is not None)
+        bound += _size(self._standing_texts()) + preambles * _TOOL_PREAMBLE_TOKENS
         return min(bound + _TEMPLATE_TOKENS, window or _LARGEST_WINDOW)
 
     def most_media_tokens(self) -> Counter[str]:
@@ -60,7 +63,8 @@ class Prompt:
 
     def _standing_texts(self) -> list[str]:
         tools = (dump_json([it.name, it.description, it.input_schema]) for it in self.tools)
-        return [self.instructions or "", *tools]
+        schema = [] if self.result_schema is None else [dump_json(self.result_schema)]
+        return [self.instructions or "", *tools, *schema]
 
     def _texts(self, turn: Turn) -> list[str]:
         if isinstance(turn, ModelTurn):
@@ -72,6 +76,10 @@ class Prompt:
 
     def _attached(self, turn: Turn) -> Iterable[UserContent]:
         return self.files.get(turn.call_id, ()) if isinstance(turn, UserTurn) else ()
+
+
+def paragraphs(*texts: str | None) -> str | None:
+    return "\n\n".join(filter(None, texts)) or None
 
 
 def _results(turn: ModelTurn) -> list[str]:

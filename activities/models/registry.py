@@ -5,7 +5,7 @@ import contextlib
 import gc
 import logging
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
 
 import httpx2
@@ -16,9 +16,14 @@ from pydantic_ai.usage import RequestUsage
 
 from activities.models.connections import make_provider
 from perdure.agents import DEFAULT, PROVIDER_KEYS, Agent, provider_of, uses_responses_api
+from perdure.config import AgentConfig
+from perdure.documents import JsonObject
 from perdure.errors import Unavailable
+from perdure.wording import quote
 
 logger = logging.getLogger(__name__)
+
+_NO_KEY = "api-key-not-set"
 
 
 class ModelNotSetUp(Unavailable):
@@ -26,24 +31,38 @@ class ModelNotSetUp(Unavailable):
 
 
 class Models:
-    def __init__(self) -> None:
-        self._models: dict[str, Model] = {}
+    def __init__(self, configured: Mapping[str, AgentConfig] | None = None) -> None:
+        self._configured = configured or {}
+        self._models: dict[tuple[str, str | None], Model] = {}
         self._clients: list[httpx2.AsyncClient] = []
         self._loading = asyncio.Lock()
 
     async def get(self, name: str, agent: Agent) -> Model:
-        if name not in self._models:
-            if _is_never_mentioned(name):
+        key = name, agent.endpoints.get(name)
+        if key not in self._models:
+            account = _account_of(self._endpoint(name, agent))
+            if not account and _is_never_mentioned(name):
                 raise ModelNotSetUp(_what_to_do(name, agent, UserError("No key.")))
             async with self._loading:
                 try:
                     # In a thread, because a provider's SDK takes seconds to import.
-                    self._models[name] = self._models.get(name) or await asyncio.to_thread(
-                        _load, name, self._clients
+                    self._models[key] = self._models.get(key) or await asyncio.to_thread(
+                        _load, name, account, self._clients
                     )
-                except (UserError, ImportError, ValueError) as error:
+                # A TypeError is from a provider that takes no `base_url`.
+                except (UserError, ImportError, TypeError, ValueError) as error:
                     raise ModelNotSetUp(_what_to_do(name, agent, error)) from None
-        return self._models[name]
+        return self._models[key]
+
+    def extras(self, name: str, agent: Agent) -> JsonObject:
+        endpoint = self._endpoint(name, agent)
+        return endpoint.settings.extras if endpoint else {}
+
+    def name_address(self, name: str, agent: Agent) -> str | None:
+        """The key of perdure.toml that has the model's URL, if one does."""
+        owner = agent.endpoints.get(name, "")
+        has_one = owner in self._configured and self._configured[owner].base_url
+        return f"agents.{owner}.base_url" if has_one else None
 
     async def preload(self, agents: Iterable[Agent]) -> None:
         """So that the first job neither pays for the imports nor is the first to find a fault."""
@@ -59,6 +78,26 @@ class Models:
         for client in self._clients:
             await client.aclose()
 
+    def _endpoint(self, name: str, agent: Agent) -> AgentConfig | None:
+        """If it is gone, the prompt must not go to the provider's usual address in its place."""
+        if (owner := agent.endpoints.get(name)) is None:
+            return None
+        config = self._configured.get(owner)
+        if config is None or provider_of(config.model) != provider_of(name):
+            raise ModelNotSetUp(
+                f"The model {name} was set up by the agent {quote(owner)}, and this worker's "
+                "perdure.toml no longer has that agent with that provider."
+            )
+        return config
+
+
+def _account_of(config: AgentConfig | None) -> dict[str, str]:
+    if config is None or not config.has_own_account:
+        return {}
+    # Given no key, an SDK would send the one in its provider's variable to this other server.
+    key = {"api_key": config.api_key or _NO_KEY}
+    return key | ({"base_url": config.base_url} if config.base_url else {})
+
 
 def _is_never_mentioned(name: str) -> bool:
     """With none of its provider's variables set, there is no need to ask the SDK."""
@@ -66,17 +105,17 @@ def _is_never_mentioned(name: str) -> bool:
     return bool(prefixes) and not any(variable.startswith(prefixes) for variable in os.environ)
 
 
-def _load(name: str, clients: list[httpx2.AsyncClient]) -> Model:
+def _load(name: str, account: Mapping[str, str], clients: list[httpx2.AsyncClient]) -> Model:
     model: Model
     if uses_responses_api(name):
         from pydantic_ai.models.openai import OpenAIResponsesModel, OpenAIResponsesModelSettings
 
         # This API keeps a copy of each response unless told not to. Ours is in Postgres.
         settings = OpenAIResponsesModelSettings(openai_store=False)
-        provider = make_provider(clients, provider_of(name))
+        provider = make_provider(clients, account, provider_of(name))
         model = OpenAIResponsesModel(name.partition(":")[2], provider=provider, settings=settings)
     else:
-        model = infer_model(name, partial(make_provider, clients))
+        model = infer_model(name, partial(make_provider, clients, account))
     with contextlib.suppress(LookupError, ValueError):
         usage = RequestUsage(input_tokens=1)
         ModelResponse([], usage=usage, model_name=model.model_name).cost()  # reads the price list

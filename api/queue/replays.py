@@ -73,7 +73,7 @@ class Replay(BaseModel):
     step, which runs again. `from_iteration` and `from_call` are taken as well."""
     overrides: JsonObject | None = None
     """For a queued job: `payload`, `agent`, `tags`, `queue`, `priority`, `routing`. For others:
-    `message`, `agent_id`, `max_cost_usd`, `tags`."""
+    `message`, `agent_id`, `current_agent`, `instructions`, `settings`, `max_cost_usd`, `tags`."""
 
 
 class Replayed(Reply):

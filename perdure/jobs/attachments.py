@@ -12,7 +12,7 @@ from sqlalchemy.exc import IntegrityError
 from sqlalchemy.ext.asyncio import AsyncSession
 from sqlmodel import SQLModel, col, select
 
-from perdure.database.columns import optional, required
+from perdure.database.columns import any_of, optional, required
 from perdure.database.connection import Database
 from perdure.jobs.errors import JobNotFound
 
@@ -34,9 +34,14 @@ class Attachment(SQLModel, table=True):
     """Why there is no content."""
 
 
-async def read_attachments(database: Database, job_id: str) -> dict[tuple[str, int], Attachment]:
+async def read_attachments(
+    database: Database, job_id: str, call_ids: Collection[str]
+) -> dict[tuple[str, int], Attachment]:
+    those = select(Attachment).where(
+        Attachment.job_id == job_id, Attachment.call_id == any_of(call_ids)
+    )
     async with database.statement() as session:
-        found = await session.scalars(select(Attachment).where(Attachment.job_id == job_id))
+        found = await session.scalars(those)
         return {(attachment.call_id, attachment.index): attachment for attachment in found}
 
 

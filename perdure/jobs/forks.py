@@ -11,7 +11,7 @@ from perdure.errors import InvalidInput, InvalidState
 from perdure.jobs import calls, decisions, generations, holds, plans
 from perdure.jobs.attachments import copy_attachments
 from perdure.jobs.change import JobChange
-from perdure.jobs.drafts import Drafter, Name, Recipe, blank_job
+from perdure.jobs.drafts import Drafter, Instructions, Name, Recipe, blank_job
 from perdure.jobs.errors import CallNotFound
 from perdure.jobs.lookup import JobRef, find_job
 from perdure.jobs.specs import InputMode, Purpose
@@ -19,7 +19,9 @@ from perdure.jobs.states import CallStatus
 from perdure.jobs.store import JobStore
 from perdure.jobs.tables import Call, Job, TitleSource
 from perdure.jobs.transcript import shapes_later_turns
+from perdure.model_settings import ModelSettings
 from perdure.quantities import Money
+from perdure.scenes.agents import with_scene_agents
 from perdure.spending.labels import Tags
 from perdure.spending.rules import refuse_if_rejected
 from perdure.strict import StrictModel
@@ -34,6 +36,12 @@ class ForkOverrides(StrictModel):
     message: str | None = None
     """Takes the place of the message that the fork starts from, or else is the model's next."""
     agent_id: Name | None = None
+    current_agent: bool = False
+    """Takes the agent, or each step's, as it is now, and not as the source last had it."""
+    instructions: Instructions | None = None
+    """In place of the source's own. The agent's stay."""
+    settings: ModelSettings | None = None
+    """Laid over the source's own."""
     max_cost_usd: Money | None = None
     tags: Tags | None = None
 
@@ -79,12 +87,33 @@ async def fork_job(
     job.title_source = source.title_source if is_settled else TitleSource.MESSAGE
     job.agent = agents.require(overrides.agent_id) if overrides.agent_id else source.agent
     job.agent_id = job.agent.id if job.agent else source.agent_id
+    job.instructions = (
+        source.instructions if overrides.instructions is None else overrides.instructions or None
+    )
+    settings = overrides.settings.as_json() if overrides.settings else {}
+    job.settings, job.tools = (source.settings or {}) | settings or None, source.tools
+    if overrides.current_agent:
+        await _take_up_agents(drafter, job, history)
     async with store.create(job) as change:
         await refuse_if_rejected(change.session, job)
         if hold := holds.inherited_from(source):
             holds.hold_on_request(change, hold)
         await change.kind.fork(change, Fork(source, history, start, overrides.message))
     return job
+
+
+async def _take_up_agents(drafter: Drafter, job: Job, history: Sequence[Call]) -> None:
+    """Edits `history`, which is the fork's own copy of the source's calls."""
+    steps = [
+        (it, step, step.agent) for it in history if (step := it.spec.generation) and step.agent
+    ]
+    wanted = {job.agent_id, *(agent.id for _, _, agent in steps)}
+    async with drafter.database.statement() as session:
+        agents = await with_scene_agents(session, drafter.agents, job.org_id, job.scene_id, wanted)
+    job.agent = job.agent and agents.require(job.agent_id)
+    for call, step, agent in steps:
+        current = step.model_copy(update={"agent": agents.require(agent.id), "model_index": 0})
+        call.spec = call.spec.but(generation=current)
 
 
 def _recipe(source: Job, caller: Caller, overrides: ForkOverrides) -> Recipe:
@@ -119,7 +148,9 @@ async def copy_plan(change: JobChange, fork: Fork) -> None:
             copy.status = CallStatus.CANCELLED
             decisions.withdraw(copy)
         if name in again and call.spec.generation:  # from its first model, with all its retries
-            fresh = call.spec.generation.model_copy(update={"model_index": 0, "retries_used": 0})
+            fresh = call.spec.generation.model_copy(
+                update={"model_index": 0, "retries_used": 0, "corrections": ()}
+            )
             copy.spec = copy.spec.but(generation=fresh)
             copy.model = generations.agent_of(change.job, copy).model
     if start.step_id not in await plans.reopen_steps(change, again):

@@ -9,10 +9,13 @@ from perdure.agents import Agent
 from perdure.documents import JsonObject
 from perdure.jobs import calls
 from perdure.jobs.change import JobChange
-from perdure.jobs.specs import CallSpec, GenerationSpec, ModelRequestSpec, Purpose
+from perdure.jobs.corrections import MOST_CORRECTIONS, problem_in
+from perdure.jobs.excerpts import cut_middle
+from perdure.jobs.specs import CallSpec, Correction, GenerationSpec, ModelRequestSpec, Purpose
 from perdure.jobs.states import JobState
 from perdure.jobs.tables import Call, Job
 from perdure.jobs.transcript import Cause
+from perdure.schemas.checker import CheckedResult
 from perdure.spending import entries
 from perdure.spending.prices import Usage
 from perdure.tools.builtin import LLM_GENERATE
@@ -43,6 +46,8 @@ class Reply:
     context_is_full: bool
     cut_short_by: str | None = None
     """The cap that left no room for the rest."""
+    checked: CheckedResult | None = None
+    """What a step's own `result_schema` made of the text."""
 
 
 class Remedy(Enum):
@@ -114,6 +119,16 @@ def accept_reply(change: JobChange, call: Call, reply: Reply) -> None:
     output = {"content": reply.text, "finish_reason": reply.finish_reason}
     if reply.cut_short_by:
         output["cut_short_by"] = reply.cut_short_by
+    if reply.checked and (problem := problem_in(reply.checked)):
+        calls.finish(change, call, ToolResult(output, problem))
+        _ask_for_correction(
+            change,
+            call,
+            Correction(answer=cut_middle(reply.text, calls.MAX_EXCERPT_CHARS), problem=problem),
+        )
+        return
+    if reply.checked:
+        output["result"] = reply.checked.value
     calls.finish(change, call, ToolResult(output=output))
     if purpose is Purpose.SUMMARY:
         job.inherited_context = None
@@ -151,6 +166,16 @@ def accept_failure(change: JobChange, call: Call, failure: Failure) -> None:
         job.context_is_full = job.owes_reply = True
     elif spec.purpose is not Purpose.STEP:  # which fails only its step
         change.ending = JobState.FAILED, call.error
+
+
+def _ask_for_correction(change: JobChange, call: Call, correction: Correction) -> None:
+    """The failed call keeps no corrections, so that a retry of its step starts afresh."""
+    spec = spec_of(call)
+    call.spec = call.spec.but(generation=spec.model_copy(update={"corrections": ()}))
+    if len(spec.corrections) < MOST_CORRECTIONS:
+        successor = supersede(change, call, model_index=spec.model_index)
+        update = {"corrections": (*spec.corrections, correction)}
+        successor.spec = successor.spec.but(generation=spec_of(successor).model_copy(update=update))
 
 
 def _backoff(retries_used: int, failure: Failure) -> float:

@@ -17,6 +17,7 @@ from perdure.documents import JsonObject, dump_json, parse_json
 from perdure.errors import InvalidInput
 from perdure.jobs import calls
 from perdure.jobs.change import JobChange
+from perdure.jobs.corrections import MOST_CORRECTIONS, complaint, problem_in
 from perdure.jobs.lookup import JobRef, find_job
 from perdure.jobs.reading import read_job
 from perdure.jobs.registry import Registry
@@ -25,9 +26,7 @@ from perdure.jobs.states import CallStatus, JobState
 from perdure.jobs.store import JobStore
 from perdure.jobs.tables import Call, Job
 from perdure.orchestration.contract import Signal
-from perdure.schemas.checker import CheckedResult, SchemaChecker, describe
-
-MOST_CORRECTIONS = 2
+from perdure.schemas.checker import CheckedResult, SchemaChecker
 
 _FENCED = re.compile(r"\s*```(?:json)?\n(.*)```\s*", re.DOTALL)
 
@@ -89,8 +88,7 @@ def take_answer(change: JobChange) -> None:
         job.corrections = 0
     elif job.corrections < MOST_CORRECTIONS:
         job.corrections += 1
-        complaint = f"{problem} Answer again, with only the corrected JSON."
-        calls.add_message(change, calls.message_content(complaint, []), InputMode.STEER)
+        calls.add_message(change, calls.message_content(complaint(problem), []), InputMode.STEER)
     else:
         job.corrections, change.ending = 0, (JobState.FAILED, problem)
 
@@ -108,13 +106,11 @@ def take_last_step(change: JobChange) -> tuple[JobState, str | None] | None:
 
 def _keep(change: JobChange) -> str | None:
     """Stores the checked result, or returns what is wrong with it."""
-    checked, change.job.result = change.checked_result, None
+    checked = change.checked_result
     assert checked is not None
-    if checked.violations:
-        misfit = describe(checked.violations)
-        return calls.bounded(f"The result does not fit `result_schema`: {misfit}")
-    change.job.result = checked.value
-    return checked.unreadable
+    problem = problem_in(checked)
+    change.job.result = None if problem else checked.value
+    return problem
 
 
 async def read_results(store: JobStore, jobs: Sequence[Job]) -> dict[str, Any]:

@@ -116,6 +116,10 @@ class TextStream:
         return self._reasoning.whole
 
     @property
+    def has_begun(self) -> bool:
+        return bool(self.text or self.reasoning)
+
+    @property
     def unstored(self) -> str:
         return self.next_track.unstored
 

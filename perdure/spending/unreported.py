@@ -12,7 +12,8 @@ from sqlmodel import col, select
 
 from perdure.documents import dump_json
 from perdure.jobs.change import JobChange
-from perdure.jobs.generations import agent_of, spec_of
+from perdure.jobs.generations import spec_of
+from perdure.jobs.guidance import instructions_of, output_limit_of
 from perdure.jobs.specs import Purpose, Reservation
 from perdure.jobs.states import CallStatus, JobState
 from perdure.jobs.tables import Call, Job
@@ -68,13 +69,13 @@ async def _worst_case(session: AsyncSession, job: Job, call: Call) -> Usage | No
     if call.reservation is None and next(rules.own_caps(job), None):
         return None
     read = await _likely_input_tokens(session, job, call)
-    written = agent_of(job, call).max_output_tokens or USUAL_OUTPUT_TOKENS
+    written = output_limit_of(job, call) or USUAL_OUTPUT_TOKENS
     return Usage(read, written, cost=rules.tariff(str(call.model)).cost(read, written))
 
 
 async def _likely_input_tokens(session: AsyncSession, job: Job, call: Call) -> int:
     """From the rows alone, so tools' descriptions count only once a provider has seen them."""
-    counted, texts = 0, [agent_of(job, call).instructions or ""]
+    counted, texts = 0, instructions_of(job, call)
     match spec_of(call).purpose:
         case Purpose.STEP:
             texts.append(dump_json(call.input))

@@ -26,7 +26,7 @@ class Case:
     """Laid over the least that the route's schema accepts."""
     query: dict = field(default_factory=dict)
     job: str | None = None
-    """Which job it names: "plan", "template", "task", or the state of a queued one."""
+    """Which job it names: "plan", "template", "task", "asked", or the state of a queued one."""
     only_reads: bool = False
     """Although it is a POST."""
     outsider: int | None = None
@@ -51,6 +51,8 @@ CASES = {
     "POST /api/jobs/{job_id}/input": Case({"content": "Hi"}),
     "POST /v1/jobs": Case({"sceneId": "{scene_id}", "calls": [NOTE]}),
     "POST /v1/jobs/{job_id}/input": Case({"content": "Hi"}),
+    "GET /api/jobs/{job_id}/calls/{call_id}/request": Case(job="asked"),
+    "GET /v1/jobs/{job_id}/calls/{call_id}/request": Case(job="asked"),
     "GET /v1/scenes": Case(query={"parent": "{org_id}"}),
     "POST /v1/scenes": Case({"parentId": "{org_id}"}),
     "POST /v1/scenes/reorder": Case({"orders": [{"id": "{scene_id}", "sortOrder": 1}]}),

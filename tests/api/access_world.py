@@ -101,10 +101,14 @@ class World:
         file_key = hashlib.sha256(b"bytes").hexdigest()
         signed = expect(owner.post("/v1/uploads/presign", json={"filename": "a", "hash": file_key}))
         expect(owner.put(signed["uploadUrl"], content=b"bytes"))
-        self.jobs |= {"plan": plan.id, "template": template.id}
+        call_id = plan.get().call()["id"]
+        # A step's id can stand for its call, so the one name serves both jobs.
+        asked = owner.start(sceneId=scene.id, calls=[step(call_id, "llm_generate", prompt="Hi")])
+        asked.settled()
+        self.jobs |= {"plan": plan.id, "template": template.id, "asked": asked.id}
         self.names |= {
             "scene_id": scene.id,
-            "call_id": plan.get().call()["id"],
+            "call_id": call_id,
             "asset_id": scene.add_asset()["id"],
             "member_id": scene.add_member(self.people.register(), "member")["id"],
             "key_id": expect(owner.post("/v1/api-keys", json={}), 201)["id"],

@@ -2,6 +2,7 @@ import asyncio
 
 import pytest
 from pydantic_ai.exceptions import ModelAPIError
+from pydantic_ai.models import ModelRequestParameters
 from pydantic_ai.tools import ToolDefinition
 
 from activities.models.exchange import Exchange
@@ -59,10 +60,11 @@ async def test_a_model_that_is_not_set_up_says_what_to_do(provider, monkeypatch,
 async def failure_of(name, website, monkeypatch):
     monkeypatch.setenv("OPENAI_BASE_URL", f"{website.url}/v1")
     monkeypatch.setenv("OPENAI_API_KEY", "any")
+    with_tools = ModelRequestParameters(function_tools=[ToolDefinition(name="count")])
     models, messages = Models(), build_messages([UserTurn("", "Hi")], {}, name, None)
     model = await models.get(name, Agent.of("any", AgentConfig(model=name)))
     with pytest.raises(ModelAPIError) as caught:
-        await Exchange().run(model, messages, print, tools=[ToolDefinition(name="count")])
+        await Exchange().run(model, messages, print, parameters=with_tools)
     await models.close()
     return classify(caught.value, name, can_shrink=False)
 

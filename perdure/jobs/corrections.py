@@ -1,0 +1,17 @@
+"""What a model is told when its answer does not fit a `result_schema`."""
+
+from perdure.jobs import calls
+from perdure.schemas.checker import CheckedResult, describe
+
+MOST_CORRECTIONS = 2
+
+
+def problem_in(checked: CheckedResult) -> str | None:
+    if checked.violations:
+        misfit = describe(checked.violations)
+        return calls.bounded(f"The result does not fit `result_schema`: {misfit}")
+    return checked.unreadable
+
+
+def complaint(problem: str) -> str:
+    return f"{problem} Answer again, with only the corrected JSON."
