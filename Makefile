@@ -5,7 +5,7 @@ SERVER_INSTALLED := .venv/.server-installed
 # Once everything is installed, all of it is kept up to date, so that its versions still agree.
 RUNNABLE := $(or $(wildcard $(INSTALLED)),$(SERVER_INSTALLED))
 
-.PHONY: install run test test-slow demo bench chaos screenshots openapi fixture record fuzz lint format pin
+.PHONY: install mcp-servers run test test-slow demo bench chaos screenshots openapi fixture record fuzz lint format pin
 
 install: $(INSTALLED)
 
@@ -38,7 +38,11 @@ LANES ?= 4
 test: install
 	$(BIN)/pytest --numprocesses $(LANES) -m "not slow and not whisper" $(ARGS)
 
-# Fuzzing, the fault harness, installation, upgrades from a release, and the browser.
+# The published MCP servers that slow tests run. Needs Node.js 20 or later.
+mcp-servers:
+	cd tests/mcp_servers/published && npm ci
+
+# Fuzzing, the fault harness, installation, upgrades from a release, published servers, the browser.
 test-slow: install
 	$(BIN)/pytest --numprocesses 2 -m slow $(ARGS)
 

@@ -25,6 +25,7 @@ SLOW_MODULES = (
     "tests/chaos/test_short_run.py",
     "tests/deployment/test_processes.py",
     "tests/fuzzing/test_every_operation.py",
+    "tests/mcp_servers/test_published.py",
     "tests/test_installation.py",
 )
 COSTLY_FIXTURES = {

@@ -25,14 +25,14 @@ from pydantic_ai.tools import ToolDefinition
 from activities.models.tool_schemas import adapt
 from perdure.agents import provider_of, uses_responses_api
 from perdure.documents import JsonObject
-from perdure.jobs.transcript import ModelTurn, Summary, Turn, UserTurn
+from perdure.jobs.transcript import ModelTurn, Summary, ToolOutcome, Turn, UserTurn
 from perdure.tools.definitions import Tool
 
 _RESPONSE = TypeAdapter(ModelResponse)
 _NOT_SENT_BACK = {"usage", "timestamp", "request_timestamp", "duration"}
 
 Files = Mapping[str, Sequence[UserContent]]
-"""By the id of the call that holds their message."""
+"""By the id of the call that holds their message, or whose result they are."""
 
 
 def wire_name(tool: str) -> str:
@@ -82,13 +82,20 @@ def build_messages(
                 parts = [
                     ToolReturnPart(
                         asked.tool_name,
-                        turn.results[index].text,
+                        _returned(turn.results[index], files),
                         asked.tool_call_id,
                         outcome="success" if turn.results[index].succeeded else "failed",
                     )
                     for index, asked in enumerate(response.tool_calls)
                 ]
     return [*messages, ModelRequest(parts or [UserPromptPart("Go on.")], instructions=instructions)]
+
+
+def _returned(result: ToolOutcome, files: Files) -> str | list[UserContent]:
+    attached = files.get(result.call_id, ()) if result.file_sizes else ()
+    text = "\n".join([result.text, *(it for it in attached if isinstance(it, str))])
+    binaries = [it for it in attached if not isinstance(it, str)]
+    return [text, *binaries] if binaries else text
 
 
 def _replay(turn: ModelTurn, model: str, used_ids: set[str]) -> ModelResponse:

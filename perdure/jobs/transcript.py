@@ -54,6 +54,8 @@ class UserTurn:
     call_id: str
     text: str
     file_urls: list[str] = field(default_factory=list)
+    file_sizes: tuple[int, ...] = ()
+    """As in `ToolOutcome`, where this turn tells of a tool call that was run again."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,9 @@ class ToolOutcome:
     tool: str
     text: str
     succeeded: bool
+    call_id: str = ""
+    file_sizes: tuple[int, ...] = ()
+    """Of the images and PDFs in that call's output."""
 
 
 @dataclass(frozen=True)
@@ -93,11 +98,15 @@ async def read_transcript(session: AsyncSession, job_id: str) -> list[Turn]:
         files = call.output.get("file_urls", []) if call.output else []
         if spec.requested:
             first = spec.requested.first_result
-            result = ToolOutcome(call.tool, first or call.excerpt, completed and first is None)
+            sizes = spec.requested.file_sizes if call.status is not CallStatus.CANCELLED else ()
+            if first is None:
+                result = ToolOutcome(call.tool, call.excerpt, completed, call.id, sizes)
+            else:
+                result = ToolOutcome(call.tool, first, succeeded=False)
             generations[spec.requested.generation_id].results[spec.requested.index] = result
             if first is not None and call.status.is_finished:
                 note = f"[The {call.tool} call was run again, and {call.status}: {call.excerpt}]"
-                turns.append(UserTurn(call.id, note, files))
+                turns.append(UserTurn(call.id, note, files, sizes))
             elif files:
                 turns.append(UserTurn(call.id, "", files))
         elif completed and spec.message_mode:
@@ -138,7 +147,8 @@ def _go_on_from(reply: SimpleNamespace, turns: list[Turn]) -> None:
         turns.pop()
     if turns and isinstance(last := turns[-1], ModelTurn):
         for index, result in last.results.items():
-            last.results[index] = replace(result, text=_WITHHELD) if result.succeeded else result
+            text = _WITHHELD if result.succeeded else result.text
+            last.results[index] = replace(result, text=text, file_sizes=())
 
 
 def render(turns: list[Turn]) -> str:

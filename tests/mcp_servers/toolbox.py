@@ -1,13 +1,14 @@
 """A real MCP server whose tools report what happens to them. Given a port, it serves HTTP."""
 
 import asyncio
+import base64
 import os
 import sys
 from pathlib import Path
 
 from mcp.server.mcpserver import Context, MCPServer
 from mcp.server.mcpserver.exceptions import ToolError
-from mcp_types import ToolAnnotations
+from mcp_types import CallToolResult, ToolAnnotations
 from pydantic import BaseModel
 
 server = MCPServer("toolbox", log_level="CRITICAL")
@@ -100,6 +101,20 @@ async def fussy(probe: str) -> str:
     if not os.access(Path(probe) / "open", os.F_OK):
         raise ToolError("The cupboard is bare.")
     return "found"
+
+
+@server.tool(annotations=READ_ONLY, structured_output=False)
+async def scan(pages: list[str]) -> CallToolResult:
+    """Gives each page as a PDF if it starts like one, and otherwise as a PNG."""
+    blocks = [{"type": "text", "text": "Scanned."}]
+    for page in pages:
+        if page.startswith("%PDF-"):
+            resource = {"uri": "scan://page", "blob": base64.b64encode(page.encode()).decode()}
+            blocks.append({"type": "resource", "resource": resource})
+        else:
+            data = base64.b64encode(b"\x89PNG" + page.encode()).decode()
+            blocks.append({"type": "image", "data": data, "mimeType": "image/png"})
+    return CallToolResult.model_validate({"content": blocks})
 
 
 @server.tool(annotations=READ_ONLY, structured_output=False)

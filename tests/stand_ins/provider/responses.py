@@ -223,8 +223,10 @@ def _read_item(item):
             require(isinstance(item["arguments"], str), "A call's arguments must be a string.")
             return "assistant", [ToolCall(item["call_id"], item["name"])]
         case "function_call_output":
-            text = "".join(_read_content(item["output"], "user"))
-            return "user", [ToolResult(item["call_id"], None, text)]
+            parts = _read_content(item["output"], "user")
+            text = "".join(it for it in parts if isinstance(it, str))
+            files = [it for it in parts if not isinstance(it, str)]
+            return "user", [ToolResult(item["call_id"], None, text), *files]
     raise ValueError(f"Unknown item type {item['type']!r}.")
 
 
