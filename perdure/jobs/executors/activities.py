@@ -2,9 +2,11 @@
 
 from perdure.jobs import elicitations
 from perdure.jobs.change import JobChange
+from perdure.jobs.commands import MAX_FILES
 from perdure.jobs.executors.base import Executor
 from perdure.jobs.states import CallStatus
 from perdure.jobs.tables import Call
+from perdure.model_settings import ModelSettings
 from perdure.tools.builtin import LLM_GENERATE, object_schema, text_schema
 from perdure.tools.definitions import Target, Tool
 
@@ -28,12 +30,24 @@ class ServerTool(Executor):
 class Model(ServerTool):
     tool = Tool(
         LLM_GENERATE,
-        "Ask a model once, with no tools. Its answer is the output's `content`.",
+        "Ask a model once, with no tools. Its answer is the output's `content`, and with a "
+        "`result_schema` also its `result`.",
         object_schema(
             "prompt",
             prompt=text_schema("What to ask.") | {"pattern": r"\S"},
             context={"description": "Any JSON, given to the model after the prompt."},
             agent=text_schema("The agent whose model and instructions to use."),
+            result_schema={
+                "type": "object",
+                "description": "A JSON Schema that the answer must fit.",
+            },
+            file_urls={
+                "type": "array",
+                "items": text_schema("A file to attach."),
+                "maxItems": MAX_FILES,
+            },
+            settings=ModelSettings.model_json_schema()
+            | {"description": "Model settings, which win over the job's and the agent's."},
         ),
         retry_safe=True,
     )

@@ -38,6 +38,20 @@ async def test_a_conversation_is_started_continued_and_read(connect, provider):
     assert [it["content"] for it in job["messages"]] == [message, "One.", "Again", "Two."]
 
 
+async def test_an_agent_sets_and_reads_what_the_model_is_sent(connect, provider):
+    message = provider.script(Say("One."), Say("Two.")).message()
+    own = {"instructions": "Rhyme.", "settings": {"maxTokens": 99}}
+    async with connect() as agent:
+        job_id = await agent.start("start_conversation", message=message, **own)
+        await agent.wait(job_id)
+        await agent.call("send_input", jobId=job_id, content="Again")
+        await agent.wait(job_id)
+        sent = await agent.call("get_model_request", jobId=job_id)
+
+    assert [it["content"] for it in sent["messages"]] == [message, "One.", "Again"]
+    assert (sent["instructions"], sent["settings"]["max_tokens"]) == ("Be brief.\n\nRhyme.", 99)
+
+
 async def test_a_plan_asks_a_question_that_the_agent_answers(connect):
     answer = {"$from": "ask", "path": "content"}
     calls = [step("ask", "prompt_user", content="Who?"), step("say", "echo", text=answer)]

@@ -12,6 +12,7 @@ from .anthropic import Anthropic
 from .gemini import Gemini
 from .local import LlamaCpp, LocalServer, Ollama, Vllm
 from .openai import OpenAI
+from .options import check_options
 from .replies import Drop, Recording, Refuse, Say, Truncate, events_in
 from .responses import Responses
 from .rules import Malformed
@@ -99,6 +100,8 @@ class Provider(LoopbackServer):
             if script:
                 script.record(request)
             wire.check(request)
+            if not isinstance(wire, LocalServer):
+                check_options(request)
         except (Malformed, AttributeError, LookupError, TypeError, ValueError) as error:
             reason = str(error) if isinstance(error, Malformed) else f"Invalid body: {error!r}"
             self.refusals.append(f"{wire.api}: {reason}")
