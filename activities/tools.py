@@ -16,7 +16,7 @@ from activities.mcp_results import result_of
 from activities.models.tool_search import SEARCH_TOOLS, search_tools
 from activities.progress import ProgressWriter
 from perdure.database.connection import outlast_outage
-from perdure.documents import clean_text
+from perdure.documents import JsonObject, clean_text
 from perdure.errors import PerdureError, Unavailable
 from perdure.jobs.calls import unknown_outcome
 from perdure.jobs.elicitations import Asked, answered_for
@@ -93,6 +93,12 @@ async def _server_of(services: Services, job: Job, call: Call) -> AsyncIterator[
         raise Unavailable(f"The MCP server {quote(name)} is no longer configured.")
 
 
+def _about(job: Job) -> JsonObject:
+    """For the operator's servers alone. Any member of a scene can add one as an asset."""
+    context = {} if job.context is None else {"perdure/context": job.context}
+    return {"perdure/jobId": job.public_id} | context
+
+
 async def _call_mcp(
     store: JobStore, server: McpServer, job: Job, call: Call, stream: TextStream
 ) -> ToolResult | Asked:
@@ -115,7 +121,7 @@ async def _call_mcp(
             key=call.id,
             retry_safe=call.is_retry_safe,
             progress=show_progress,
-            meta=None if call.spec.is_from_asset else {"perdure/jobId": job.public_id},
+            meta=None if call.spec.is_from_asset else _about(job),
             asker=Asker(job.id, partial(ask_and_wait, store, server.name, call)),
             answers=as_answers(await outlast_outage(partial(answered_for, store, call))),
         )

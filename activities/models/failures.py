@@ -23,6 +23,8 @@ _CONTENT_CODES = re.compile(r"invalid_prompt|data_residency_mismatch|.*image.*|.
 _REFUSAL_CODES = re.compile(r"invalid_prompt|content_filter|.*_policy.*")
 # vLLM and llama.cpp when started without their flags for tools, and Ollama.
 _TAKES_NO_TOOLS = re.compile(r"--tool-call-parser|requires --jinja|does not support tools")
+# llama.cpp and Ollama say so with a 500, and OpenRouter with a 404.
+_TAKES_NO_IMAGES = re.compile("image input")
 _ONLY_THIS_MODEL = (
     ModelNotSetUp,
     AnswerTooLarge,
@@ -75,7 +77,8 @@ def classify(
 def refuses_content(error: Exception) -> bool:
     """Whether something in the prompt may be at fault, and not the key, the model or the load."""
     if isinstance(error, exceptions.ModelHTTPError):
-        return error.status_code in (400, 413, 415, 422)
+        takes_no_images = _TAKES_NO_IMAGES.search(str(error.body))
+        return error.status_code in (400, 413, 415, 422) or bool(takes_no_images)
     if _CONTENT_CODES.fullmatch(getattr(error, "provider_error_code", None) or ""):
         return True
     return isinstance(error, exceptions.UserError | NotImplementedError)

@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 import httpx2
 from pydantic_ai.messages import BinaryContent, UserContent
 
+from activities.media import MODEL_MEDIA_TYPES, sniff
 from activities.models.messages import Files
 from perdure.background import cancel_all
 from perdure.database.connection import DatabaseUnavailable
@@ -27,13 +28,6 @@ from perdure.texts.reading import text_of
 from perdure.url_guard import Fetched
 from perdure.wording import quote
 
-_SIGNATURES = {
-    b"\x89PNG": "image/png",
-    b"\xff\xd8\xff": "image/jpeg",
-    b"GIF8": "image/gif",
-    b"%PDF-": "application/pdf",
-}
-_BINARY = {*_SIGNATURES.values(), "image/webp", "audio/mpeg", "audio/wav"}
 _PLAIN_TEXT = "text/plain"
 _TRANSCRIPT = "text/x-transcript"
 _FETCHED_AT_ONCE = 4
@@ -117,7 +111,7 @@ async def _usable(services: Services, job: Job, url: str, file: Fetched) -> tupl
         engine, audio = choose_engine(services.outside), recognize(file.body)
         transcript = await transcribe_for_job(services.jobs, engine, job.id, audio)
         return _TRANSCRIPT, transcript.encode()
-    if media_type in _BINARY:
+    if media_type in MODEL_MEDIA_TYPES:
         return media_type, file.body
     try:
         text = await text_of(file.body, "It", file.charset)
@@ -131,11 +125,8 @@ async def _usable(services: Services, job: Job, url: str, file: Fetched) -> tupl
 
 def _media_type(url: str, file: Fetched) -> str:
     # The content comes first: object stores often label everything as bytes.
-    for signature, media_type in _SIGNATURES.items():
-        if file.body.startswith(signature):
-            return media_type
-    if file.body.startswith(b"RIFF") and file.body[8:12] in (b"WEBP", b"WAVE"):
-        return "image/webp" if file.body[8:12] == b"WEBP" else "audio/wav"
+    if media_type := sniff(file.body):
+        return media_type
     if file.media_type and not file.media_type.endswith("octet-stream"):
         return file.media_type
     return mimetypes.guess_type(urlsplit(url).path)[0] or "application/octet-stream"

@@ -18,6 +18,7 @@ from activities.models.prompts import Prompt, paragraphs
 from activities.models.registry import Models
 from activities.models.steps import check_answer, step_prompt
 from activities.models.structured import fit_schema
+from activities.models.tool_files import REFUSED, calls_that_show_files, load_tool_files
 from activities.models.tool_search import within_limit
 from activities.models.windows import Windows
 from perdure.agents import Agent
@@ -31,6 +32,7 @@ from perdure.jobs.hold_terms import Hold
 from perdure.jobs.results import instruction
 from perdure.jobs.specs import Purpose
 from perdure.jobs.text_writer import TextStream
+from perdure.jobs.tool_files import note_refused
 from perdure.jobs.transcript import Summary, UserTurn, read_transcript
 from perdure.jobs.waits import Wait
 from perdure.services import Services
@@ -81,7 +83,10 @@ class Generator:
                 try:
                     outcome = await ask(prompt)
                 except Exception as error:
-                    may_be_files = refuses_content(error) and never_accepted(prompt.turns)
+                    may_be_files = refuses_content(error) and (
+                        never_accepted(prompt.turns)
+                        or calls_that_show_files(prompt.turns, prompt.files)
+                    )
                     if stream.has_begun or not may_be_files:
                         raise
                     outcome = await self._ask_without_files(claim, prompt, ask)
@@ -128,11 +133,14 @@ class Generator:
         """
         suspects = never_accepted(prompt.turns)
         files = {**prompt.files, **dict.fromkeys(suspects, (f"[{_REFUSED_FILE}]",))}
+        results = calls_that_show_files(prompt.turns, prompt.files)
+        files |= dict.fromkeys(results, (f"[{REFUSED}]",))
         outcome = await ask(replace(prompt, files=files))
         database, job_id = self._services.database, claim.job.id
         await outlast_outage(
             partial(discard_attachments, database, job_id, suspects, _REFUSED_FILE)
         )
+        await outlast_outage(partial(note_refused, database, job_id, results, REFUSED))
         return outcome
 
     async def _prompt(self, claim: Claim, agent: Agent, model: Model) -> Prompt:
@@ -164,5 +172,6 @@ class Generator:
         )
         allowed = await toolbox.offered(agent.tools)
         tools = within_limit(allowed, turns, str(call.model))
-        files = await load_files(self._services, job, turns)
+        from_tools = await load_tool_files(self._services.database, job.id, turns)
+        files = {**from_tools, **await load_files(self._services, job, turns)}
         return Prompt(turns, instructions, tools, files, allowed, result_schema=schema)

@@ -40,9 +40,10 @@ class Prompt:
         bound = 0
         for turn in self.turns:
             if isinstance(turn, ModelTurn) and turn.model == model and turn.tokens:
-                bound = turn.tokens + _size(_results(turn))
+                bound = turn.tokens + _size([*_results(turn), *self._notes(turn)])
             else:
-                bound += _size(self._texts(turn)) + sum(map(_most_for, self._binaries(turn)))
+                bound += _size(self._texts(turn))
+            bound += sum(map(_most_for, self._binaries(turn)))
         preambles = bool(self.tools) + (self.result_schema is not None)
         bound += _size(self._standing_texts()) + preambles * _TOOL_PREAMBLE_TOKENS
         return min(bound + _TEMPLATE_TOKENS, window or _LARGEST_WINDOW)
@@ -68,13 +69,19 @@ class Prompt:
 
     def _texts(self, turn: Turn) -> list[str]:
         if isinstance(turn, ModelTurn):
-            return [dump_json(turn.response["parts"]), *_results(turn)]
-        return [turn.text, *(it for it in self._attached(turn) if isinstance(it, str))]
+            return [dump_json(turn.response["parts"]), *_results(turn), *self._notes(turn)]
+        return [turn.text, *self._notes(turn)]
+
+    def _notes(self, turn: Turn) -> list[str]:
+        return [it for it in self._attached(turn) if isinstance(it, str)]
 
     def _binaries(self, turn: Turn) -> list[UserContent]:
         return [it for it in self._attached(turn) if not isinstance(it, str)]
 
     def _attached(self, turn: Turn) -> Iterable[UserContent]:
+        if isinstance(turn, ModelTurn):
+            results = (it for it in turn.results.values() if it.file_sizes)
+            return [file for it in results for file in self.files.get(it.call_id, ())]
         return self.files.get(turn.call_id, ()) if isinstance(turn, UserTurn) else ()
 
 

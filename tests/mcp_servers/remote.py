@@ -4,7 +4,7 @@ import socket
 import threading
 
 import uvicorn
-from mcp.server.mcpserver import MCPServer
+from mcp.server.mcpserver import Context, MCPServer
 from mcp_types import ToolAnnotations
 
 from tests.harness.waiting import eventually
@@ -17,6 +17,8 @@ class RemoteServer:
         self.headers = []
         """Those of every request."""
         self.calls = []
+        self.meta = None
+        """The `_meta` of the last call."""
         self.refusal = None
         """A response that every request then gets."""
         self._label, self._is_sse = label, sse
@@ -28,7 +30,8 @@ class RemoteServer:
         hints = ToolAnnotations(destructive_hint=name == "wipe")
 
         @self._mcp.tool(name=name, annotations=hints, structured_output=False)
-        async def answer(text: str = "") -> str:
+        async def answer(context: Context, text: str = "") -> str:
+            self.meta = dict(context.request_context.meta or {})
             self.calls.append(name)
             return f"{self._label}: {text}"
 
