@@ -8,12 +8,13 @@ from perdure.background import forever, running, wait_for_flag
 from perdure.jobs.store import JobStore
 from perdure.queues import bulk
 from perdure.queues.workers import forget_workers
-from perdure.retention import delete_aged
+from perdure.retention import delete_aged, delete_aged_events
 from perdure.settings import Settings
 from perdure.spending.rates import forget_lapsed_uses
 from perdure.spending.reservations import settle_abandoned
 
 _BATCH_PAUSE_SECONDS = 0.1
+_ROUNDS_BETWEEN_EVENT_SWEEPS = 60
 
 
 def doing_chores(store: JobStore, settings: Settings) -> AbstractAsyncContextManager[None]:
@@ -32,7 +33,14 @@ def doing_chores(store: JobStore, settings: Settings) -> AbstractAsyncContextMan
         has_more = await delete_aged(store, settings)
         await asyncio.sleep(_BATCH_PAUSE_SECONDS if has_more else round_seconds)
 
+    async def apply_event_retention() -> None:
+        """Seldom, since it reads every unfinished job."""
+        has_more = await delete_aged_events(store.database, settings)
+        long_pause = _ROUNDS_BETWEEN_EVENT_SWEEPS * round_seconds
+        await asyncio.sleep(_BATCH_PAUSE_SECONDS if has_more else long_pause)
+
     return running(
         forever("Bulk actions and tidying", tidy, pause=1),
         forever("Deleting what has aged", apply_retention, pause=round_seconds),
+        forever("Deleting old events", apply_event_retention, pause=round_seconds),
     )

@@ -11,6 +11,8 @@ from perdure.clock import now
 from perdure.database.columns import any_of
 from perdure.database.connection import Database
 from perdure.events.tables import AGES_ALONE, EventRow
+from perdure.external_events.cursors import may_be_taken
+from perdure.external_events.tables import SentEvent
 from perdure.jobs.links import Dependency
 from perdure.jobs.states import JobKind
 from perdure.jobs.store import JobStore
@@ -36,6 +38,13 @@ async def delete_aged(store: JobStore, settings: Settings) -> bool:
         for table, is_aged in _usage(_ago(days)).items():
             has_more.append(await _delete_rows(store.database, table, is_aged))
     return any(has_more)
+
+
+async def delete_aged_events(database: Database, settings: Settings) -> bool:
+    """One batch of those sent to an organization. Says whether more may be waiting."""
+    is_aged = col(SentEvent.sent_at) < _ago(settings.event_retention_days)
+    is_aged &= col(SentEvent.job_id).is_(None) & ~may_be_taken()
+    return await _delete_rows(database, SentEvent, is_aged)
 
 
 async def _delete_jobs(store: JobStore, cutoff: datetime) -> bool:

@@ -15,6 +15,7 @@ from perdure.database.wakeups import Wakeups
 from perdure.diagnostics.checks import CheckedParts
 from perdure.diagnostics.processes import Processes
 from perdure.events.notes import add_scene_note
+from perdure.external_events.dispatch import Dispatcher
 from perdure.files.storage import Storage
 from perdure.files.uploads import Files
 from perdure.inbound.context import InboundContext
@@ -84,6 +85,7 @@ class Services:
         )
 
         self.desk = Desk(self.jobs, self.registrar)
+        self.events = Dispatcher(self.jobs, settings)
         self.publisher = Publisher(self.jobs)
         self.channels = Channels(self.jobs)
         self.inbound = InboundContext(database, self.jobs, self.drafter, self.connections, outside)

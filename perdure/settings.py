@@ -87,6 +87,7 @@ class Settings(BaseSettings):
     """Requests a second, for each key at each API process. In these three, 0 is no limit."""
     max_streams: int = Field(default=5_000, ge=0)
     max_backlog: int = Field(default=1_000_000, ge=0)
+    max_event_bytes: int = Field(default=256 * 1024, ge=1, le=4 * 1024 * 1024)
     worker_slots: int = Field(default=500, ge=1)
     """Calls that a worker runs at once. They wait on the network, and cost little each."""
     max_daily_usd: Money | None = None
@@ -94,6 +95,8 @@ class Settings(BaseSettings):
 
     retention_days: float | None = Field(default=None, gt=0)
     usage_retention_days: float | None = Field(default=None, gt=0)
+    event_retention_days: float = Field(default=7, gt=0)
+    """For events sent to an organization. One that an unfinished job may yet take is kept."""
 
     log_format: Literal["text", "json"] = "text"
     log_level: Literal["debug", "info", "warning", "error"] = "info"

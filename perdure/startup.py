@@ -12,6 +12,7 @@ from perdure.config import Config
 from perdure.database.connection import Database
 from perdure.database.migrate import migrate
 from perdure.diagnostics.processes import describe_self
+from perdure.external_events.callbacks import store_public_url
 from perdure.files.storage import Storage
 from perdure.inbound.answers import answering
 from perdure.jobs.feed import keep_feed_in_order
@@ -77,6 +78,7 @@ async def open_services(
         reconciler = Reconciler(database, temporal, settings.reconcile_seconds)
         await opened.enter_async_context(reconciler.running())
         await opened.enter_async_context(Sweeper(store).running())
+        await opened.enter_async_context(services.events.running())
         await opened.enter_async_context(doing_chores(store, settings))
         yield services
 
@@ -92,13 +94,15 @@ async def open_accounts(
     post = Post(
         services.database, services.jobs.wakeups, services.vault, carrier, settings.mail_from
     )
+    public_url = settings.public_url or url
+    await store_public_url(services.database, public_url)
     async with post.running():
         yield Accounts(
             services.database,
             services.jobs.wakeups,
             post,
             jwt_secret=_jwt_secret(settings, folder),
-            public_url=settings.public_url or url,
+            public_url=public_url,
             signup_is_open=settings.signup == "open",
             max_signups=settings.max_signups,
             needed_assurance=Assurance[settings.link_by_address.upper()],

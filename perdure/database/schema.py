@@ -7,6 +7,7 @@ from sqlmodel import SQLModel
 _SUBJECTS = (
     "accounts",
     "events",
+    "external_events",
     "files",
     "inbound",
     "jobs",

@@ -272,6 +272,11 @@ class Call(PlainRow, table=True):
             *("job_id", "due_at"),
             postgresql_where=text("parked_in IS NOT NULL AND due_at IS NOT NULL"),
         ),
+        Index(
+            "calls_event_waits_idx",
+            *("event_topic", "job_id", "started_at", "position"),
+            postgresql_where=text("waiting_for = 'event'"),
+        ),
         _where_set("waits_in", "status", "waiting_since"),
     )
 
@@ -292,6 +297,8 @@ class Call(PlainRow, table=True):
     """The line in which it waits for money, capacity or a slot. See `waits`."""
     waiting_since: datetime | None = optional(UTCDateTime)
     need: Decimal | None = optional(Numeric)
+    event_topic: str | None = optional()
+    """The organization and the key of the event that it waits for."""
 
     step_id: str | None = optional()
     waits_for: list[str] | None = optional(Json)

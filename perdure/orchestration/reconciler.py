@@ -38,6 +38,7 @@ _OUTAGES = (RPCStatusCode.UNAVAILABLE, RPCStatusCode.DEADLINE_EXCEEDED, RPCStatu
 _CALLS_UNDER_WAY = select(Call.id).where(
     Call.job_id == Job.id,
     col(Call.blockers) == literal_column("0"),
+    col(Call.parked_in).is_(None),
     col(Call.status).in_([written_out(CallStatus.READY), written_out(CallStatus.RUNNING)]),
 )
 _IS_BUSY = col(Job.has_untold) | _CALLS_UNDER_WAY.exists()

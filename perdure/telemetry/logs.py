@@ -22,6 +22,7 @@ _SHORTEST_SECRET = 8
 _SECRET_SHAPES = (
     r"(?<=:)[^\s/@:]+(?=@[\w\[])",  # the password in a URL
     r"\bdk_[\w-]+",
+    r"\bcb_[0-9a-f]{48}",  # a callback URL's token
     r"\beyJ[\w-]+\.[\w-]+\.[\w-]*",
     r"(?<=Bearer )[\w.~+/=-]{8,}",
 )

@@ -1,0 +1,1 @@
+"""Sending events to the jobs that wait for them."""
