@@ -4,6 +4,7 @@ from perdure.jobs.drafts import Drafter
 from perdure.jobs.executors.activities import Model, ServerTool
 from perdure.jobs.executors.base import Executor
 from perdure.jobs.executors.client import ClientTool
+from perdure.jobs.executors.loop import ForEach
 from perdure.jobs.executors.sleep import Sleep
 from perdure.jobs.executors.user import Notice, Question
 from perdure.jobs.kinds.conversation import Conversation
@@ -22,6 +23,7 @@ from perdure.tools.definitions import Tool
 from perdure.webhooks.announcements import announce
 
 EXECUTORS: list[Executor] = [
+    ForEach(),
     Model(),
     ClientTool(),
     QueueTool(),

@@ -18,7 +18,6 @@ from temporalio.common import RawValue
 
 from perdure.jobs.states import JobKind, JobState
 from perdure.orchestration.contract import (
-    MAX_CONCURRENT_CALLS,
     STATE_QUERY,
     WORKFLOW,
     JobStart,
@@ -198,7 +197,7 @@ class JobWorkflow:
         for call in list(self._ahead.values()):
             self._start_call(call)
         for call in view.open_calls:
-            has_room = len(self._activities.keys() - {_TITLE}) < MAX_CONCURRENT_CALLS
+            has_room = len(self._activities.keys() - {_TITLE}) < view.max_calls
             if call.needs_worker and has_room and call.id not in self._activities:
                 self._start_call(call)
         if view.wants_title and _TITLE not in self._activities:

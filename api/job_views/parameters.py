@@ -9,9 +9,12 @@ from api.bodies import read_json
 from api.guesses import checking
 from api.routing import TheCaller, TheServices
 from perdure.jobs.lookup import JobRef
+from perdure.jobs.reading import CallFilter
 from perdure.jobs.records import time_in_call_id
 from perdure.jobs.requests import JobRequests
+from perdure.jobs.states import CallStatus
 from perdure.schedules import firing
+from perdure.schedules.templates import RunRequest
 
 MAX_PAYLOAD_BYTES = 1024 * 1024
 
@@ -60,6 +63,21 @@ async def _triggered(
     return await firing.trigger(services.jobs, services.drafter, template, payload, idempotency_key)
 
 
+async def _run(body: RunRequest | None = None) -> RunRequest:
+    return body or RunRequest()
+
+
+async def _call_filter(
+    loop: Annotated[
+        str | None, Query(description="A `for_each` step's id: only the calls of its items.")
+    ] = None,
+    status: CallStatus | None = None,
+) -> CallFilter:
+    return CallFilter(loop, status)
+
+
+TheRun = Annotated[RunRequest, Depends(_run)]
+WantedCalls = Annotated[CallFilter, Depends(_call_filter)]
 TheJob = Annotated[JobRequests, Depends(_requests)]
 ReadableJob = Annotated[JobRef, Depends(_ref)]
 ChangedSince = Annotated[datetime | None, Depends(_changed_since)]

@@ -7,7 +7,7 @@ from api.job_views.schedules import ScheduleReply
 from api.replies import CallId, Dollars, JobId, Maybe, Millis, Reply
 from perdure.documents import JsonObject
 from perdure.jobs.hold_terms import HoldCause, TimeoutAction
-from perdure.jobs.reading import ShownCall
+from perdure.jobs.reading import JobDetail, ShownCall
 from perdure.jobs.specs import InputMode
 from perdure.jobs.states import CallStatus, JobKind, JobState, WaitingFor
 from perdure.jobs.tables import Job
@@ -77,6 +77,10 @@ class JobFields(Reply):
     max_turns: int | None
     max_cost_usd: Dollars | None
     tags: dict[str, str]
+    context: JsonObject | None
+    params: Maybe[JsonObject] = None
+    """With their defaults. This and their schema are left out of lists, as they can be large."""
+    params_schema: Maybe[JsonObject] = None
     hold: HoldReply | None
     """Why nothing more starts until a person approves."""
     result: Any
@@ -104,6 +108,11 @@ class JobFields(Reply):
         }
         return cls.model_validate(same | worded)
 
+    @classmethod
+    def with_params(cls, detail: JobDetail) -> Self:
+        given = {"params": detail.params, "params_schema": detail.params_schema}
+        return cls.of(detail.job).model_copy(update=given)
+
 
 class DecisionReply(Reply):
     approved: bool
@@ -118,6 +127,13 @@ class DecisionReply(Reply):
     original_input: Maybe[JsonObject]
 
 
+class ItemCountsReply(Reply):
+    total: int
+    started: int
+    completed: int
+    failed: int
+
+
 class CallReply(Reply):
     id: CallId
     tool: str
@@ -126,6 +142,15 @@ class CallReply(Reply):
     waiting_for: WaitingFor | None
     step_id: str | None
     waits_for: list[str] | None
+    skipped: bool
+    """The step's `when` was false. The call is `completed`, with no output."""
+    items: ItemCountsReply | None
+    """How far a `for_each` step has come."""
+    loop_id: str | None
+    """The `for_each` step that this call belongs to an item of."""
+    item_index: int | None
+    earlier_errors: list[str] | None
+    """Of the tries before this one, which the step's `retries` allowed."""
     mode: InputMode | None
     """Of a user's message, which is `pending` until a model is given it."""
     input: JsonObject

@@ -27,14 +27,22 @@ class JobWithCalls(Reply):
     job: JobReply
     calls: list[CallReply]
     messages: list[MessageReply]
+    has_more_calls: bool
+    """Of loops' items, about the first 1,000 calls are here. `GET …/calls` pages through all."""
 
     @classmethod
     def of(cls, detail: JobDetail) -> Self:
         return cls(
-            job=JobReply.of(detail.job),
+            job=JobReply.with_params(detail),
+            has_more_calls=detail.has_more_calls,
             calls=[CallReply.of(call) for call in detail.calls],
             messages=[MessageReply.model_validate(message) for message in detail.messages],
         )
+
+
+class CallList(Reply):
+    calls: list[CallReply]
+    has_more: bool
 
 
 class JobList(Reply):

@@ -17,7 +17,9 @@ from api.job_views.parameters import (
     Partial,
     ReadableJob,
     TheJob,
+    TheRun,
     TriggeredChild,
+    WantedCalls,
 )
 from api.job_views.replies import (
     AlreadyStopped,
@@ -87,6 +89,16 @@ async def get_job(
 ) -> replies.JobWithCalls:
     """A job with its calls, and the messages derived from them."""
     return replies.JobWithCalls.of(await reading.read_detail(services.database, job, changed_since))
+
+
+@router.get("/{job_id}/calls", openapi_extra=READ_JOBS)
+async def list_calls(
+    services: TheServices, job: ReadableJob, wanted: WantedCalls, page: ThePage
+) -> replies.CallList:
+    """All of a job's calls, in pages. A large loop has more than come with the job."""
+    found = await reading.list_calls(services.database, job, wanted, **page.and_one_more)
+    shown = [CallReply.of(call) for call in found[: page.limit]]
+    return replies.CallList(calls=shown, has_more=len(found) > page.limit)
 
 
 @router.get("/{job_id}/stream", openapi_extra=READ_JOBS, **streams.documented(stream.EXAMPLE))
@@ -201,18 +213,22 @@ async def edit_schedule(
 
 @router.post("/{job_id}/trigger", openapi_extra=SECRET | ANY_PAYLOAD)
 async def trigger_job(child_id: TriggeredChild) -> Triggered:
-    """Start a run of a webhook template. The body, if any, is added to its message."""
+    """Start a run of a webhook template. The body goes in its message, or in `params.payload`."""
     return Triggered(child_job_id=child_id)
 
 
 @router.post("/{job_id}/runs", openapi_extra=WRITE_JOBS)
 async def run_now(
-    services: TheServices, caller: TheCaller, job_id: str, idempotency_key: IdempotencyKey = None
+    services: TheServices,
+    caller: TheCaller,
+    job_id: str,
+    run: TheRun,
+    idempotency_key: IdempotencyKey = None,
 ) -> Triggered:
     """Start a run of any template, even a disabled one."""
     return Triggered(
         child_job_id=await firing.run_now(
-            services.jobs, services.drafter, caller, job_id, idempotency_key
+            services.jobs, services.drafter, caller, job_id, idempotency_key, run
         )
     )
 

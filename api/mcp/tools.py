@@ -34,7 +34,7 @@ from perdure.jobs.creation import Alias
 from perdure.jobs.drafts import Instructions, Name
 from perdure.jobs.holds import Reason
 from perdure.jobs.lookup import JobRef
-from perdure.jobs.plan_checks import Steps
+from perdure.jobs.plan_format import Steps
 from perdure.jobs.requests import JobRequests
 from perdure.jobs.specs import InputMode
 from perdure.jobs.states import WaitingFor

@@ -76,12 +76,14 @@ class PlatformJobDetail(CamelReply):
     job: PlatformJob
     calls: list[PlatformCall]
     messages: list[PlatformMessage]
+    has_more_calls: bool
+    """Of loops' items, about the first 1,000 calls are here. `GET …/calls` pages through all."""
 
     @classmethod
     def of(cls, detail: JobDetail) -> Self:
         calls = [PlatformCall.of(call) for call in detail.calls]
-        whole = {"job": PlatformJob.of(detail.job), "calls": calls, "messages": detail.messages}
-        return cls.model_validate(whole)
+        worded = {"job": PlatformJob.with_params(detail), "calls": calls}
+        return cls.model_validate(vars(detail) | worded)
 
 
 class PlatformJobCreated(replies.JobCreated, Camel):

@@ -10,7 +10,14 @@ from api import streams
 from api.access import APPROVE, READ_JOBS, WRITE_JOBS
 from api.job_views import bodies, stream
 from api.job_views.model_requests import CamelModelRequest
-from api.job_views.parameters import ChangedSince, LastEvent, Partial, ReadableJob, TheJob
+from api.job_views.parameters import (
+    ChangedSince,
+    LastEvent,
+    Partial,
+    ReadableJob,
+    TheJob,
+    WantedCalls,
+)
 from api.job_views.replies import Received, status_of
 from api.platform import job_replies as replies
 from api.platform.protocol import Done, Listing, Paged, platform_router
@@ -105,6 +112,15 @@ async def get_job(
 ) -> replies.PlatformJobDetail:
     detail = await reading.read_detail(services.database, job, changed_since)
     return replies.PlatformJobDetail.of(detail)
+
+
+@router.get("/{job_id}/calls", openapi_extra=READ_JOBS)
+async def list_calls(
+    services: TheServices, job: ReadableJob, wanted: WantedCalls, page: ThePage
+) -> Paged[replies.PlatformCall]:
+    """All of a job's calls, in pages. A large loop has more than come with the job."""
+    found = await reading.list_calls(services.database, job, wanted, **page.and_one_more)
+    return Paged.of(page, map(replies.PlatformCall.of, found))
 
 
 @router.patch("/{job_id}", openapi_extra=WRITE_JOBS)

@@ -44,7 +44,7 @@ class PlatformRoute(ProtocolRoute):
 
 
 def _in_camel_case(path: re.Match[str]) -> str:
-    is_users_own = path[0].startswith(("fields.", "input."))
+    is_users_own = path[0].startswith(("fields.", "input.", "params."))
     return path[0] if is_users_own else ".".join(map(to_camel, path[0].split(".")))
 
 

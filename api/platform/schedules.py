@@ -1,7 +1,13 @@
 """Templates under /v1: their schedules, triggers and runs."""
 
 from api.access import READ_JOBS, SECRET, WRITE_JOBS
-from api.job_views.parameters import ANY_PAYLOAD, IdempotencyKey, ReadableJob, TriggeredChild
+from api.job_views.parameters import (
+    ANY_PAYLOAD,
+    IdempotencyKey,
+    ReadableJob,
+    TheRun,
+    TriggeredChild,
+)
 from api.job_views.schedules import RunReply, Triggered
 from api.platform.job_replies import PlatformSchedule
 from api.platform.protocol import Paged, platform_router
@@ -40,17 +46,21 @@ async def edit_schedule(
 
 @router.post("/trigger", openapi_extra=SECRET | ANY_PAYLOAD)
 async def trigger_job(child_id: TriggeredChild) -> PlatformTriggered:
-    """Start a run of a webhook template. The body, if any, is added to its message."""
+    """Start a run of a webhook template. The body goes in its message, or in `params.payload`."""
     return PlatformTriggered(child_job_id=child_id)
 
 
 @router.post("/runs", openapi_extra=WRITE_JOBS)
 async def run_now(
-    services: TheServices, caller: TheCaller, job_id: str, idempotency_key: IdempotencyKey = None
+    services: TheServices,
+    caller: TheCaller,
+    job_id: str,
+    run: TheRun,
+    idempotency_key: IdempotencyKey = None,
 ) -> PlatformTriggered:
     """Start a run of any template, even a disabled one."""
     child_id = await firing.run_now(
-        services.jobs, services.drafter, caller, job_id, idempotency_key
+        services.jobs, services.drafter, caller, job_id, idempotency_key, run
     )
     return PlatformTriggered(child_job_id=child_id)
 

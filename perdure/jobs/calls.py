@@ -45,7 +45,7 @@ def needs_worker(change: JobChange, call: Call) -> bool:
 
 def lacks_approval(change: JobChange, call: Call) -> bool:
     """A tool that has been guarded since the call was made needs approval too."""
-    if call.decision is not None or change.job.auto_approve:
+    if call.decision is not None or change.job.auto_approve or call.spec.loop:
         return False
     is_from_catalogue = not call.spec.is_from_asset and bool(call.spec.requested or call.step_id)
     return call.spec.approval or (

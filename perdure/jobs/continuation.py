@@ -16,6 +16,7 @@ _INHERITED = {
     *(
         "scopes",
         "tags",
+        "context",
         "max_cost_usd",
         "result_schema",
         "corrections",

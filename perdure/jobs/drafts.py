@@ -2,8 +2,8 @@
 
 import asyncio
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Annotated
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy.ext.asyncio import AsyncSession
@@ -23,12 +23,15 @@ from perdure.jobs import calls, model_steps, plans
 from perdure.jobs.change import JobChange
 from perdure.jobs.commands import FileUrls, check_message
 from perdure.jobs.holds import HoldRequest, hold_on_request
-from perdure.jobs.plan_checks import Steps, check_plan
+from perdure.jobs.params import Context, Params, check_params
+from perdure.jobs.plan_checks import check_plan
+from perdure.jobs.plan_format import Steps, tool_steps
 from perdure.jobs.receivers import Registrar
 from perdure.jobs.specs import InputMode
 from perdure.jobs.states import CallStatus, JobKind
 from perdure.jobs.tables import Job, TitleSource
 from perdure.jobs.titles import MAX_TITLE_CHARS, short_title
+from perdure.jobs.values import PARAMS, PARAMS_SCHEMA
 from perdure.model_settings import ModelSettings
 from perdure.quantities import Money
 from perdure.scenes.access import find_open_scene
@@ -57,6 +60,12 @@ class Recipe(BaseModel):
     """Images, PDFs, audio or text that go with the message."""
     calls: Steps | None = None
     """Runs a plan: these calls in the order that `waits_for` and `$from` give, with no model."""
+    params: JsonObject | None = None
+    """In a plan, `{"$param": "a.b"}` stands for part of this. A template's are defaults."""
+    params_schema: JsonObject | None = None
+    """A JSON Schema that checks `params`, and supplies their defaults."""
+    context: Context | None = None
+    """For the job's tools, such as the end user's id. No model sees it or can change it."""
     title: Annotated[str, Field(max_length=MAX_TITLE_CHARS)] | None = None
     agent_id: Name | None = None
     """One of the server's agents, or an asset. Default: the scene's last, or the server's."""
@@ -106,23 +115,35 @@ class Draft:
     job: Job
     add_calls: Callable[[JobChange], None]
     hold: HoldRequest | None = None
+    values: dict[str, Any] = field(default_factory=dict)
 
     def fill(self, change: JobChange) -> None:
+        change.unstored_values |= self.values
         if self.hold:
             hold_on_request(change, self.hold)
         self.add_calls(change)
 
 
 async def draft_job(
-    drafter: Drafter, caller: Caller, recipe: Recipe, *, by_model: bool = False
+    drafter: Drafter,
+    caller: Caller,
+    recipe: Recipe,
+    *,
+    by_model: bool = False,
+    is_template: bool = False,
 ) -> Draft:
     """A plan that comes `by_model` needs approval for its destructive steps."""
     job, agents = await blank_job(drafter, caller, recipe)
+    schema = recipe.params_schema
+    params = await check_params(drafter.schemas, recipe.params, schema, is_template=is_template)
     if recipe.is_plan:
-        return await _draft_plan(drafter, job, recipe, agents, by_model)
-    job.agent = job.agent or agents.require(recipe.agent_id)
-    job.kind, job.agent_id = JobKind.CONVERSATION, job.agent.id
-    return await _draft_conversation(drafter, job, recipe)
+        draft = await _draft_plan(drafter, job, recipe, params, agents, by_model)
+    else:
+        job.agent = job.agent or agents.require(recipe.agent_id)
+        job.kind, job.agent_id = JobKind.CONVERSATION, job.agent.id
+        draft = await _draft_conversation(drafter, job, recipe)
+    values = {PARAMS: params.values, PARAMS_SCHEMA: schema}
+    return replace(draft, values={name: value for name, value in values.items() if value})
 
 
 async def blank_job(drafter: Drafter, caller: Caller, recipe: Recipe) -> tuple[Job, Agents]:
@@ -136,7 +157,7 @@ async def blank_job(drafter: Drafter, caller: Caller, recipe: Recipe) -> tuple[J
         named = [
             recipe.agent_id,
             last_agent_id,
-            *(it.input.get("agent") for it in recipe.calls or ()),
+            *(it.input.get("agent") for it in tool_steps(recipe.calls)),
         ]
         agents = await with_scene_agents(session, drafter.agents, org_id, recipe.scene_id, named)
     job_id, moment = new_id("job"), now()
@@ -154,6 +175,7 @@ async def blank_job(drafter: Drafter, caller: Caller, recipe: Recipe) -> tuple[J
         max_turns=recipe.max_turns,
         max_cost_usd=recipe.max_cost_usd,
         tags=recipe.tags or None,
+        context=recipe.context or None,
         result_schema=recipe.result_schema,
         scopes=None if caller.scopes is None else sorted(caller.scopes),
         created_at=moment,
@@ -207,22 +229,22 @@ async def _draft_conversation(drafter: Drafter, job: Job, recipe: Recipe) -> Dra
 
 
 async def _draft_plan(
-    drafter: Drafter, job: Job, recipe: Recipe, agents: Agents, by_model: bool
+    drafter: Drafter, job: Job, recipe: Recipe, params: Params, agents: Agents, by_model: bool
 ) -> Draft:
     steps = recipe.calls or []
     toolbox = await open_toolbox(drafter.tools, job)
-    await toolbox.wait_for({step.tool for step in steps})
+    tools = dict.fromkeys(step.tool for step in tool_steps(steps))
+    await toolbox.wait_for(tools)
     agent_id = None if recipe.agent_id == DIRECT else recipe.agent_id
     job.kind = JobKind.PLAN
     job.agent_id = agents.require(agent_id).id if agent_id else DIRECT
     checked = await asyncio.to_thread(
-        check_plan, steps, toolbox, agents, agent_id, by_model=by_model
+        check_plan, steps, toolbox, agents, agent_id, params, by_model=by_model
     )
     await model_steps.check_schemas(drafter.schemas, checked)
     if message := (recipe.message or "").strip():
         _name(job, recipe, message, TitleSource.MESSAGE)
     else:
-        tools = dict.fromkeys(step.tool for step in checked)
         _name(job, recipe, ", ".join(tools), TitleSource.GENERATED)
 
     def fill(change: JobChange) -> None:

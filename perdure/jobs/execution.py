@@ -4,7 +4,8 @@ Every write is fenced by the call's status and attempt, so a worker that has bee
 dead changes nothing.
 """
 
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -21,7 +22,7 @@ from perdure.jobs.states import CallStatus, JobState
 from perdure.jobs.store import JobStore
 from perdure.jobs.tables import Call, Job, JobProgress
 from perdure.jobs.waits import Wait
-from perdure.orchestration.contract import MAX_CONCURRENT_CALLS, CallRef, JobView
+from perdure.orchestration.contract import CallRef, JobView
 from perdure.schemas.checker import CheckedResult
 from perdure.spending import entries, unreported
 from perdure.spending.prices import Usage
@@ -67,7 +68,7 @@ async def claim(
 
     `take_slot` is given the organization, and whether the call has waited already.
     """
-    async with store.change(JobRef(ref.job_id), call_id=ref.call_id) as change:
+    async with _in_turn(store, ref.job_id, ref.call_id) as change:
         # Absent after a restore from a backup that is older than the workflow's history.
         call = change.calls.get(ref.call_id)
         if call and call.lease_until is not None:
@@ -88,7 +89,7 @@ def newly_ready(change: JobChange) -> list[Call]:
     """Those that the change has made ready, unless some of the job's calls must wait their turn."""
     wanting = [call for call in change.open_calls() if calls.needs_worker(change, call)]
     in_line = sum(call.is_in_line for call in change.calls.values())
-    if len(wanting) + in_line > MAX_CONCURRENT_CALLS:
+    if len(wanting) + in_line > change.job.max_calls:
         return []
     # One that was lost goes back to the task queue, in case this worker is the cause.
     return [
@@ -107,7 +108,7 @@ def take(change: JobChange, call: Call, lease: timedelta) -> Claim:
 
 
 async def report_progress(store: JobStore, held: Call, progress: JobProgress) -> None:
-    async with store.change(JobRef(held.job_id), call_id=held.id) as change:
+    async with _in_turn(store, held.job_id, held.id) as change:
         call = change.calls.get(held.id)
         if call and (call.attempt, call.status) == (held.attempt, CallStatus.RUNNING):
             change.report_progress(progress)
@@ -118,7 +119,7 @@ async def settle(
 ) -> JobView:
     """`streamed` and `reasoning` are all of this attempt's, and may be partly stored already."""
     checked = await _check_if_result(store, held, outcome)
-    async with store.change(JobRef(held.job.id), call_id=held.call.id) as change:
+    async with _in_turn(store, held.job.id, held.call.id) as change:
         call = change.calls.get(held.call.id)
         if call is not None and call.attempt == held.call.attempt:
             # Tokens are paid for even if the call has since been stopped.
@@ -155,6 +156,12 @@ async def refresh(store: JobStore, job_id: str) -> JobView:
     async with store.change(JobRef(job_id)) as change:
         pass
     return view_of(change)
+
+
+@asynccontextmanager
+async def _in_turn(store: JobStore, job_id: str, call_id: str) -> AsyncIterator[JobChange]:
+    async with store.turn_at(job_id), store.change(JobRef(job_id), call_id=call_id) as change:
+        yield change
 
 
 async def _check_if_result(store: JobStore, held: Claim, outcome: Outcome) -> CheckedResult | None:

@@ -8,17 +8,19 @@ from sqlmodel import col, select
 from perdure.accounts.callers import Caller
 from perdure.accounts.rights import Role, Scope
 from perdure.errors import InvalidInput, InvalidState
-from perdure.jobs import calls, decisions, generations, holds, plans
+from perdure.jobs import calls, decisions, generations, holds, loops, plan_retries
 from perdure.jobs.attachments import copy_attachments
 from perdure.jobs.change import JobChange
 from perdure.jobs.drafts import Drafter, Instructions, Name, Recipe, blank_job
 from perdure.jobs.errors import CallNotFound
 from perdure.jobs.lookup import JobRef, find_job
-from perdure.jobs.specs import InputMode, Purpose
+from perdure.jobs.specs import GenerationSpec, InputMode, Purpose
 from perdure.jobs.states import CallStatus
+from perdure.jobs.steps import CheckedStep
 from perdure.jobs.store import JobStore
 from perdure.jobs.tables import Call, Job, TitleSource
 from perdure.jobs.transcript import shapes_later_turns
+from perdure.jobs.values import copy_values
 from perdure.model_settings import ModelSettings
 from perdure.quantities import Money
 from perdure.scenes.agents import with_scene_agents
@@ -29,6 +31,7 @@ from perdure.strict import StrictModel
 _COPIED = {
     *("status", "decision", "step_id", "waits_for", "dependents", "output", "error"),
     *("outcome_unknown", "excerpt", "response", "model", "started_at", "completed_at"),
+    *("skipped", "is_passed_over", "earlier_errors", "loop_id", "item_index", "fan_out"),
 }
 
 
@@ -99,6 +102,10 @@ async def fork_job(
         if hold := holds.inherited_from(source):
             holds.hold_on_request(change, hold)
         await change.kind.fork(change, Fork(source, history, start, overrides.message))
+        await change.flush()
+        await copy_values(change.session, source.id, job.id)
+        if overrides.current_agent:
+            await _take_up_agents_in_loops(drafter, change, history)
     return job
 
 
@@ -116,6 +123,23 @@ async def _take_up_agents(drafter: Drafter, job: Job, history: Sequence[Call]) -
         call.spec = call.spec.but(generation=current)
 
 
+async def _take_up_agents_in_loops(
+    drafter: Drafter, change: JobChange, history: Sequence[Call]
+) -> None:
+    async def take_up(step: CheckedStep) -> None:
+        if (generation := step.spec.generation) and generation.agent:
+            job, name = change.job, generation.agent.id
+            agents = await with_scene_agents(
+                change.session, drafter.agents, job.org_id, job.scene_id, [name]
+            )
+            current = generation.model_copy(update={"agent": agents.require(name)})
+            step.spec = step.spec.but(generation=current)
+
+    for call in history:
+        if call.spec.loop:
+            await loops.edit_body(change, str(call.step_id), take_up)
+
+
 def _recipe(source: Job, caller: Caller, overrides: ForkOverrides) -> Recipe:
     return Recipe(
         scene_id=source.scene_id,
@@ -128,32 +152,37 @@ def _recipe(source: Job, caller: Caller, overrides: ForkOverrides) -> Recipe:
         else overrides.max_cost_usd,
         tags=(source.tags or {}) | (overrides.tags or {}),
         result_schema=source.result_schema,
+        context=source.context,
     )
 
 
 async def copy_plan(change: JobChange, fork: Fork) -> None:
-    history, start = fork.history, fork.start
+    start = fork.start
     if start.step_id is None:
         raise InvalidInput("from: This call is not one of the plan's steps.")
-    steps = {call.step_id: call for call in history if call.step_id and not call.superseded_by}
-    again, frontier = set[str](), [start.step_id]
+    steps = {it.step_id: it for it in fork.history if it.step_id and not it.superseded_by}
+    again, frontier = set[str](), list(filter(None, [start.step_id, start.loop_id]))
     while frontier:
         again.update(frontier)
         frontier = list({it for name in frontier for it in steps[name].dependents or ()} - again)
+    # A loop that runs again may get another list. One that is forked at an item keeps the others.
+    afresh = again - {start.loop_id}
+    steps = {name: call for name, call in steps.items() if call.loop_id not in afresh}
     _refuse_to_repeat(change, (call for name, call in steps.items() if name not in again))
     again |= {name for name, call in steps.items() if not call.status.is_finished}
-    for name, call in steps.items():
-        copy = _copy(change, call, {})
-        if name in again:
-            copy.status = CallStatus.CANCELLED
-            decisions.withdraw(copy)
-        if name in again and call.spec.generation:  # from its first model, with all its retries
-            fresh = call.spec.generation.model_copy(
-                update={"model_index": 0, "retries_used": 0, "corrections": ()}
+    copies = {name: _copy(change, call, {}) for name, call in steps.items()}
+    for name in again:
+        copy = copies[name]
+        copy.status, copy.fan_out = CallStatus.CANCELLED, None if name in afresh else copy.fan_out
+        copy.skipped = copy.is_passed_over = copy.outcome_unknown = False
+        decisions.withdraw(copy)
+        if copy.spec.generation:  # from its first model, with all its retries
+            copy.spec = copy.spec.but(
+                generation=GenerationSpec(purpose=Purpose.STEP, agent=copy.spec.generation.agent)
             )
-            copy.spec = copy.spec.but(generation=fresh)
             copy.model = generations.agent_of(change.job, copy).model
-    if start.step_id not in await plans.reopen_steps(change, again):
+    await plan_retries.reopen_steps(change, again)
+    if copies[start.step_id].status is not CallStatus.PENDING:
         raise InvalidInput("from: This step waits for one that did not complete. Fork from that.")
 
 

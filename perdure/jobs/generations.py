@@ -159,7 +159,7 @@ def accept_failure(change: JobChange, call: Call, failure: Failure) -> None:
         successor = supersede(
             change, call, model_index=spec.model_index, retries_used=spec.retries_used + 1
         )
-        successor.due_at = change.now + timedelta(seconds=_backoff(spec.retries_used, failure))
+        successor.due_at = change.now + backoff(spec.retries_used, failure.retry_after)
     elif failure.remedy in (Remedy.RETRY, Remedy.OTHER_MODEL) and has_fallback:
         supersede(change, call, model_index=spec.model_index + 1)
     elif failure.remedy is Remedy.SMALLER_CONTEXT:
@@ -178,8 +178,8 @@ def _ask_for_correction(change: JobChange, call: Call, correction: Correction) -
         successor.spec = successor.spec.but(generation=spec_of(successor).model_copy(update=update))
 
 
-def _backoff(retries_used: int, failure: Failure) -> float:
+def backoff(retries_used: int, retry_after: float | None = None) -> timedelta:
     # The jitter keeps jobs that failed together from coming back together.
     doubled = min(FIRST_BACKOFF_SECONDS * 2.0**retries_used, LONGEST_BACKOFF_SECONDS)
-    asked = min(failure.retry_after or 0, LONGEST_RETRY_AFTER_SECONDS)
-    return max(asked, doubled * random.uniform(1, 1.25))
+    asked = min(retry_after or 0, LONGEST_RETRY_AFTER_SECONDS)
+    return timedelta(seconds=max(asked, doubled * random.uniform(1, 1.25)))

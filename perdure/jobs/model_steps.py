@@ -3,16 +3,22 @@
 from collections.abc import Iterable
 
 from perdure.errors import InvalidInput
-from perdure.jobs.plans import CheckedStep
+from perdure.jobs.references import has_reference
+from perdure.jobs.steps import CheckedStep
 from perdure.schemas.checker import SchemaChecker
 from perdure.wording import quote
 
 
-async def check_schemas(schemas: SchemaChecker, steps: Iterable[CheckedStep]) -> None:
-    """A step whose input has references is checked only when it starts."""
+async def check_schemas(
+    schemas: SchemaChecker, steps: Iterable[CheckedStep], within: str = ""
+) -> None:
+    """A schema that has references is checked only when its step starts."""
     for step in steps:
-        if step.spec.generation and step.spec.template is None:
+        await check_schemas(schemas, step.loop.body if step.loop else (), f"{step.id}.")
+        schema = step.input.get("result_schema")
+        if step.spec.generation and not (step.spec.template and has_reference(schema)):
             try:
-                await schemas.check(step.input.get("result_schema"), "input.result_schema")
+                await schemas.check(schema, "input.result_schema")
             except InvalidInput as error:
-                raise InvalidInput(f"Step {quote(step.id)}: {error}") from None
+                name = within + step.id if step.id else within.removesuffix(".")
+                raise InvalidInput(f"Step {quote(name)}: {error}") from None

@@ -1,177 +1,173 @@
 """What a plan does next: each step starts when those that it waits for have completed."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
-from graphlib import TopologicalSorter
+from collections import defaultdict
+from collections.abc import Sequence
 
-from sqlalchemy import ColumnElement
 from sqlmodel import col, select
 
-from perdure.database.columns import any_of
-from perdure.documents import JsonObject
-from perdure.errors import InvalidInput, InvalidState
-from perdure.jobs import calls, generations, results
+from perdure.errors import InvalidInput
+from perdure.jobs import calls, conditions, generations, loops, results
 from perdure.jobs.change import JobChange
-from perdure.jobs.references import Filler, find_references
-from perdure.jobs.specs import CallSpec
+from perdure.jobs.loops import Loop, Share
+from perdure.jobs.references import Filler
 from perdure.jobs.states import CallStatus, JobState
+from perdure.jobs.steps import IS_OUTER_STEP, CheckedStep, Steps, add_step, has_passed, renew
 from perdure.jobs.tables import Call
+from perdure.orchestration.contract import MAX_CONCURRENT_CALLS
 from perdure.schemas.inputs import Allowance, find_problem_async
 from perdure.tools.definitions import ToolResult
 from perdure.wording import quote
 
-_UNSUCCESSFUL = frozenset({CallStatus.FAILED, CallStatus.CANCELLED})
-_SMALL_LOADS = 3
-_IS_CURRENT_STEP = col(Call.step_id).is_not(None) & col(Call.superseded_by).is_(None)
-
-
-@dataclass
-class CheckedStep:
-    id: str
-    tool: str
-    input: JsonObject
-    spec: CallSpec
-    waits_for: list[str]
-    dependents: list[str] = field(default_factory=list)
+_MOST_CALLS_AT_ONCE = 400
+"""However many loops a job has under way."""
 
 
 def add_steps(change: JobChange, steps: Sequence[CheckedStep]) -> None:
     change.job.last_step = steps[-1].id
     for step in steps:
-        call = change.add_call(
-            step.tool,
-            step.input,
-            step.spec,
-            step_id=step.id,
-            waits_for=step.waits_for,
-            dependents=step.dependents,
-            blockers=len(step.waits_for),
-        )
-        if step.spec.generation:
-            call.model = generations.agent_of(change.job, call).model
+        add_step(change, step)
+        if step.loop:
+            loops.define(change, step.id, step.loop)
 
 
 async def advance(change: JobChange) -> None:
-    steps, filler, allowance = _Steps(change), Filler(), Allowance()
-    startable = [call for call in change.open_calls() if calls.can_start(call)]
-    while startable or change.just_finished:
-        for call in startable:
-            await _start(change, steps, filler, allowance, call)
-        startable = await _pass_on(change, steps)
+    await _Round(change).run()
     await change.resample_parked()
     if not change.open_calls() and not change.job.state.has_ended and not change.ending:
         change.ending = await _verdict(change)
 
 
-async def retry_all(change: JobChange) -> None:
-    """Every unsuccessful step, except those that may already have taken effect."""
-    steps = await _load_steps(change)
-    if _reopen(change, steps, {name for name, call in steps.items() if not call.outcome_unknown}):
-        return
-    for call in steps.values():
-        if call.outcome_unknown:
-            raise InvalidState(
-                f"Step {quote(call.step_id)} may already have taken effect. To run it again, "
-                f"retry its call, {call.id}."
-            )
-    raise InvalidState("This plan has no question to answer and no step to retry.")
-
-
-async def retry_step(change: JobChange, call: Call) -> None:
-    steps = await _load_steps(change)
-    for needed in call.waits_for or ():
-        if steps[needed].status in _UNSUCCESSFUL:
-            raise InvalidState(f"It waits for step {quote(needed)}. Retry that one.")
-    _reopen(change, steps, {str(call.step_id)})
-
-
-async def reopen_steps(change: JobChange, wanted: set[str]) -> set[str]:
-    return _reopen(change, await _load_steps(change), wanted)
-
-
-async def _load_steps(change: JobChange) -> dict[str, Call]:
-    return {str(call.step_id): call for call in await change.load(_IS_CURRENT_STEP)}
-
-
-def _reopen(change: JobChange, steps: dict[str, Call], wanted: set[str]) -> set[str]:
-    """The wanted steps and what was cancelled behind them, as far as nothing else is in the way."""
-    graph = {step_id: call.waits_for or [] for step_id, call in steps.items()}
-    reopened: set[str] = set()
-    for step_id in TopologicalSorter(graph).static_order():
-        call, needs = steps[step_id], [steps[needed].status for needed in graph[step_id]]
-        is_wanted = step_id in wanted or not reopened.isdisjoint(graph[step_id])
-        if is_wanted and call.status in _UNSUCCESSFUL and _UNSUCCESSFUL.isdisjoint(needs):
-            if call.spec.generation and call.attempt:
-                call = steps[step_id] = generations.supersede(change, call, model_index=0)
-            else:
-                calls.reset(change, call)
-            call.blockers = sum(status is not CallStatus.COMPLETED for status in needs)
-            reopened.add(step_id)
-            change.reopen()
-    return reopened
-
-
-class _Steps:
-    """The plan's current calls by step id, loaded as they are needed."""
+class _Round:
+    """All that follows from one change: steps that start, end at once, and free others."""
 
     def __init__(self, change: JobChange) -> None:
         self._change = change
-        self._known = {c.step_id: c for c in change.calls.values() if c.superseded_by is None}
-        self._loads = 0
+        self._steps = Steps(change)
+        self._filler = Filler()
+        self._allowance = Allowance()
+        self._share = Share()
+        self._loops: dict[str, Loop] = {}
+        self._ended_in_loops: list[Call] = []
 
-    async def get(self, step_ids: Collection[str]) -> dict[str, Call]:
-        if missing := [step_id for step_id in step_ids if step_id not in self._known]:
-            wanted: ColumnElement[bool] = col(Call.step_id) == any_of(missing)
-            self._loads += 1
-            if self._loads > _SMALL_LOADS:  # a cascade, which would cost a query for each level
-                wanted |= col(Call.status) == CallStatus.PENDING
-            for call in await self._change.load(_IS_CURRENT_STEP, wanted):
-                self._known[call.step_id] = call
-        return {step_id: self._known[step_id] for step_id in step_ids}
+    async def run(self) -> None:
+        change = self._change
+        startable = [call for call in change.open_calls() if calls.can_start(call)]
+        for call in change.open_calls():
+            self._note_if_loop(call)
+        while True:
+            for call in startable:
+                await self._start(call)
+            startable = await self._pass_on()
+            if not startable and not change.just_finished:
+                startable = await self._advance_loops()
+            if not startable and not change.just_finished:
+                break
+        for loop in self._loops.values():
+            loop.store()
+        running = (it for it in self._loops.values() if it.call.status is CallStatus.RUNNING)
+        wanted = min(sum(loop.spec.concurrency for loop in running), _MOST_CALLS_AT_ONCE)
+        change.job.call_limit = wanted if wanted > MAX_CONCURRENT_CALLS else None
 
+    def _note_if_loop(self, call: Call) -> None:
+        if call.spec.loop and call.step_id not in self._loops:
+            self._loops[str(call.step_id)] = Loop(self._change, self._steps, call)
 
-async def _start(
-    change: JobChange, steps: _Steps, filler: Filler, allowance: Allowance, call: Call
-) -> None:
-    template, schema = call.spec.template, call.spec.input_schema
-    if template is not None and call.decision is None:  # or it has the input that was approved
-        sources = await steps.get({reference.step_id for reference in find_references(template)})
-        try:
-            call.input = filler.fill(template, {name: it.output for name, it in sources.items()})
-            problem = await find_problem_async(schema or {}, call.input, allowance)
-        except InvalidInput as error:
-            problem = str(error)
-        if problem:
-            calls.finish(change, call, ToolResult(error=problem))
+    async def _start(self, call: Call) -> None:
+        change = self._change
+        self._note_if_loop(call)
+        if call.loop_id and not self._loops[call.loop_id].admit(call):
             return
-    await calls.start(change, call)
+        try:
+            is_wanted = call.decision is not None or await self._prepare(call)
+        except InvalidInput as error:
+            calls.finish(change, call, ToolResult(error=str(error)))
+            return
+        if is_wanted:
+            await calls.start(change, call)
+        elif not (change.job.hold or change.job.is_awaiting):
+            call.skipped = True
+            calls.finish(change, call, ToolResult())
 
+    async def _prepare(self, call: Call) -> bool:
+        """Fills in the step's input, unless its condition is false."""
+        spec = call.spec
+        if spec.when is None and spec.template is None:
+            return True
+        outputs = await self._steps.outputs_for(spec.when, spec.template)
+        try:
+            if spec.when and not conditions.holds(spec.when, outputs):
+                return False
+        except InvalidInput as error:
+            raise InvalidInput(f"when: {error}") from None
+        if spec.template is not None:
+            # Items do not share the allowance, since their loop starts only as many as fit.
+            call.input = (Filler() if call.loop_id else self._filler).fill(spec.template, outputs)
+            schema = spec.input_schema or {}
+            if problem := await find_problem_async(schema, call.input, self._allowance):
+                raise InvalidInput(problem)
+        if not outputs:  # no fork can change the input, so each change is spared these
+            call.spec = spec.but(when=None, template=None, input_schema=None)
+            self._change.keep(call)
+        return True
 
-async def _pass_on(change: JobChange, steps: _Steps) -> list[Call]:
-    """Tell the dependents of the steps that have just finished. Returns those now free to start."""
-    finished = [call for call in change.just_finished if call.superseded_by is None]
-    change.just_finished.clear()
-    dependents = await steps.get({name for call in finished for name in call.dependents or ()})
-    freed = []
-    for call in finished:
-        for dependent in (dependents[name] for name in call.dependents or ()):
-            if dependent.status is not CallStatus.PENDING:
-                continue
-            if call.status is CallStatus.COMPLETED:
-                dependent.blockers -= 1
-                change.keep(dependent)
-                if dependent.blockers == 0:
-                    freed.append(dependent)
-            else:
-                fate = "failed" if call.status is CallStatus.FAILED else "was cancelled"
-                calls.cancel(change, dependent, f"Step {quote(call.step_id)} {fate}.")
-    return freed
+    async def _pass_on(self) -> list[Call]:
+        """Tells the dependents of the steps that have just finished. Returns those now free."""
+        change = self._change
+        ended = [it for it in change.just_finished if it.status.is_finished and it.step_id]
+        change.just_finished.clear()
+        finished = [it for it in ended if it.superseded_by is None and not self._try_again(it)]
+        self._ended_in_loops += (call for call in finished if call.loop_id)
+        dependents = await self._steps.dependents_of(finished)
+        freed = []
+        for call in finished:
+            is_refused = call.decision is not None and not call.decision.approved
+            if call.spec.may_fail and (call.status is CallStatus.FAILED or is_refused):
+                call.is_passed_over = True
+            for dependent in (dependents[name] for name in call.dependents or ()):
+                if dependent.status is not CallStatus.PENDING or not dependent.blockers:
+                    continue
+                if has_passed(call):
+                    dependent.blockers -= 1
+                    change.keep(dependent)
+                    freed += [] if dependent.blockers else [dependent]
+                else:
+                    fate = "failed" if call.status is CallStatus.FAILED else "was cancelled"
+                    calls.cancel(change, dependent, f"Step {quote(call.step_id)} {fate}.")
+        return freed
+
+    def _try_again(self, call: Call) -> bool:
+        """A step that never started has bad input, which another try would not mend."""
+        errors = call.earlier_errors or []
+        is_own_error = call.status is CallStatus.FAILED and call.started_at is not None
+        if not is_own_error or call.outcome_unknown or len(errors) >= call.spec.retries:
+            return False
+        errors = [*errors, str(call.error)]
+        again = renew(self._change, call)
+        again.earlier_errors = errors
+        again.due_at = self._change.now + generations.backoff(len(errors) - 1)
+        self._steps.add(again)
+        return True
+
+    async def _advance_loops(self) -> list[Call]:
+        moved = defaultdict[str | None, set[int]](set)
+        for call in (*self._ended_in_loops, *self._change.reparked):
+            if call.item_index is not None:
+                moved[call.loop_id].add(call.item_index)
+        self._ended_in_loops.clear()
+        self._change.reparked.clear()
+        startable: list[Call] = []
+        for loop in self._loops.values():
+            if not loop.call.status.is_finished:
+                await loop.review(moved[loop.id])
+                startable += await loop.advance(self._share)
+        return startable
 
 
 async def _verdict(change: JobChange) -> tuple[JobState, str | None] | None:
     await change.flush()
     unsuccessful = select(Call.status, Call.step_id, Call.error).where(
-        Call.job_id == change.job.id, _IS_CURRENT_STEP, col(Call.status).in_(_UNSUCCESSFUL)
+        *(Call.job_id == change.job.id, IS_OUTER_STEP, ~col(Call.is_passed_over)),
+        col(Call.status).in_([CallStatus.FAILED, CallStatus.CANCELLED]),
     )
     failures_first = (col(Call.status) != CallStatus.FAILED, col(Call.completed_at))
     worst = (await change.session.execute(unsuccessful.order_by(*failures_first).limit(1))).first()

@@ -63,12 +63,13 @@ def derive_state(change: JobChange) -> None:
     deadlines = [call.due_at for call in in_play]
     hold = job.hold if in_play or conversations.is_out_of_turns(job) else None
     deadlines.append(hold.timeout_at if hold else None)
-    deadlines.append(change.now if change.awaits_check else None)
+    is_due = change.awaits_check or change.has_more_to_start
+    deadlines.append(change.now if is_due else None)
     job.due_at = min(filter(None, deadlines), default=None)
-    statuses = {call.status for call in in_play}
+    statuses = {call.status for call in in_play if not call.spec.loop}
     waits = {call.waiting_for for call in in_play}
     has_timer = any(call.due_at and call.waiting_for not in FOR_A_PERSON for call in in_play)
-    if CallStatus.RUNNING in statuses or change.awaits_check or waits - {None, *FOR_A_PERSON}:
+    if CallStatus.RUNNING in statuses or is_due or waits - {None, *FOR_A_PERSON}:
         change.set_state(JobState.RUNNING)
     elif hold:
         change.set_state(JobState.BLOCKED, hold.cause.waiting_for)
@@ -92,10 +93,10 @@ def view_of(change: JobChange) -> JobView:
         (as_open_call(change, call) for call in in_play),
         key=lambda call: (not call.needs_worker, call.status is CallStatus.READY),
     )
-    # Calls in a line count among the job's ten, or a large plan would put all of its steps there.
+    # Calls in a line count towards the job's limit, or a large plan would put all its steps there.
     if in_line := sum(call.is_in_line for call in in_play):
         woken = {call.id for call in in_play if call.waits_in}
-        for call in running_first[max(MAX_CONCURRENT_CALLS - in_line, 0) :]:
+        for call in running_first[max(job.max_calls - in_line, 0) :]:
             call.needs_worker &= call.status is CallStatus.RUNNING or call.id in woken
     return JobView(
         event=job.last_seq,
@@ -104,7 +105,8 @@ def view_of(change: JobChange) -> JobView:
         org_id=job.org_id,
         title=None if job.title_source in _QUOTES_THE_USER else shorten(job.title, _TITLE_CHARS),
         waiting_for=job.waiting_for,
-        open_calls=running_first[: 2 * MAX_CONCURRENT_CALLS],
+        open_calls=running_first[: job.max_calls + MAX_CONCURRENT_CALLS],
+        max_calls=job.max_calls,
         due_in_seconds=(job.due_at - change.now).total_seconds() if job.due_at else None,
         wants_title=job.has_replied and job.title_source is TitleSource.PROVISIONAL,
         receivers=len(job.receivers) if change.kind.has_own_webhooks else 0,

@@ -13,14 +13,21 @@ from sqlmodel import col, select
 from perdure.accounts.callers import Caller
 from perdure.database.columns import any_of
 from perdure.database.connection import Database
+from perdure.documents import JsonObject
 from perdure.events.log import read_texts
 from perdure.events.tables import EventType
 from perdure.jobs.lookup import JobRef, find_job, visible_to
 from perdure.jobs.records import CallRecord
-from perdure.jobs.states import CallStatus
+from perdure.jobs.states import FOR_A_PERSON, CallStatus, WaitingFor
 from perdure.jobs.tables import Call, Job
+from perdure.jobs.values import PARAMS, PARAMS_SCHEMA, read_values
 from perdure.scenes.access import find_scene
 from perdure.tools.builtin import NOTIFY_USER, PROMPT_USER
+
+SHOWN_ITEM_CALLS = 1_000
+"""How many calls of loops' items come with their job. The rest are read in pages."""
+_SHOWN_WAITS = 100
+_FOR_THE_READER = (*FOR_A_PERSON, WaitingFor.CLIENT)
 
 _SHOWN_CALLS = (
     select(Call)
@@ -28,6 +35,7 @@ _SHOWN_CALLS = (
     .order_by(col(Call.position))
     .options(defer(Call.response), defer(Call.excerpt))  # type: ignore[arg-type]
 )
+_BY_ITEM = (col(Call.item_index), col(Call.position))
 
 
 @dataclass(frozen=True)
@@ -51,6 +59,15 @@ class JobDetail:
     job: Job
     calls: list[ShownCall]
     messages: list[Message]
+    has_more_calls: bool
+    params: JsonObject | None
+    params_schema: JsonObject | None
+
+
+@dataclass(frozen=True)
+class CallFilter:
+    loop_id: str | None = None
+    status: CallStatus | None = None
 
 
 async def list_jobs(
@@ -88,7 +105,27 @@ async def read_detail(database: Database, ref: JobRef, changed_since: datetime |
         records = [call.record for call in shown]
         if changed_since:
             records = await _records(session, job, col(Call.tool).in_([PROMPT_USER, NOTIFY_USER]))
-    return JobDetail(job, shown, [message for call in records for message in _messages_in(call)])
+        names = (PARAMS, PARAMS_SCHEMA)
+        values = job.schedule.recipe if job.schedule else await read_values(session, job.id, names)
+    messages = [message for call in records for message in _messages_in(call)]
+    has_more = sum(call.record.loop_id is not None for call in shown) >= SHOWN_ITEM_CALLS
+    return JobDetail(job, shown, messages, has_more, *map(values.get, names))
+
+
+async def list_calls(
+    database: Database, ref: JobRef, wanted: CallFilter, *, limit: int, offset: int
+) -> list[ShownCall]:
+    """In the order in which they were made, or a loop's in the order of its items."""
+    calls = _SHOWN_CALLS.limit(limit).offset(offset)
+    if wanted.loop_id is not None:
+        calls = calls.where(Call.loop_id == wanted.loop_id).order_by(None).order_by(*_BY_ITEM)
+    if wanted.status:
+        calls = calls.where(Call.status == wanted.status)
+    async with database.snapshot() as session:
+        job = await find_job(session, ref)
+        records = list(map(CallRecord.of, await session.scalars(calls, {"job_id": job.id})))
+        streamed = [record.id for record in records if record.streamed_chars]
+        return await with_streams(session, job, records, streamed)
 
 
 async def read_calls(
@@ -113,12 +150,24 @@ async def with_streams(
 async def _records(
     session: AsyncSession, job: Job, *conditions: ColumnElement[bool]
 ) -> list[CallRecord]:
+    """Of loops' items, only the first calls and some that the reader may have to act on."""
     calls = _SHOWN_CALLS.where(*conditions) if conditions else _SHOWN_CALLS
-    return [CallRecord.of(call) for call in await session.scalars(calls, {"job_id": job.id})]
+    queries = [calls]
+    if job.last_position > SHOWN_ITEM_CALLS:
+        of_items = calls.where(col(Call.loop_id).is_not(None))
+        queries = [
+            calls.where(col(Call.loop_id).is_(None)),
+            of_items.limit(SHOWN_ITEM_CALLS),
+            of_items.where(col(Call.parked_in).in_(_FOR_THE_READER)).limit(_SHOWN_WAITS),
+        ]
+    found: dict[int, Call] = {}
+    for query in queries:
+        found |= {it.position: it for it in await session.scalars(query, {"job_id": job.id})}
+    return [CallRecord.of(found[position]) for position in sorted(found)]
 
 
 def _messages_in(call: CallRecord) -> list[Message]:
-    output, completed = call.output or {}, call.status is CallStatus.COMPLETED
+    output, completed = call.output or {}, call.status is CallStatus.COMPLETED and not call.skipped
 
     def from_user(message_id: str, at: datetime) -> Message:
         return Message(message_id, "user", output["content"], at, output.get("file_urls"))

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from perdure.clock import from_millis, to_millis
 from perdure.documents import JsonObject
 from perdure.errors import InvalidInput
+from perdure.jobs.fan_out import ItemCounts
 from perdure.jobs.specs import InputMode
 from perdure.jobs.states import CallStatus, WaitingFor
 from perdure.jobs.tables import Call, Decision
@@ -28,6 +29,11 @@ class CallRecord(BaseModel):
     decision: Decision | None = None
     step_id: str | None = None
     waits_for: list[str] | None = None
+    loop_id: str | None = None
+    item_index: int | None = None
+    items: ItemCounts | None = None
+    skipped: bool = False
+    earlier_errors: list[str] | None = None
     input: JsonObject
     output: JsonObject | None = None
     error: str | None = None
@@ -54,6 +60,7 @@ class CallRecord(BaseModel):
         fields = {name: getattr(call, name) for name in _SAME_AS_IN_THE_ROW}
         if call.model is not None and call.spec.generation:
             fields["input"] = {"model": call.model.partition(":")[2]}
+        fields["items"] = call.fan_out and call.fan_out.counts
         return cls(**fields, target=call.spec.target, message_mode=call.spec.message_mode)
 
 

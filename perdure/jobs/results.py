@@ -66,13 +66,15 @@ async def check_last_step(store: JobStore, job_id: str, signal: Signal | None) -
             return
         last = select(Call).where(
             *(Call.job_id == job.id, Call.step_id == job.last_step),
-            *(Call.status == CallStatus.COMPLETED, col(Call.superseded_by).is_(None)),
+            (col(Call.status) == CallStatus.COMPLETED) | col(Call.is_passed_over),
+            col(Call.superseded_by).is_(None),
         )
         step = await session.scalar(last)
     if step is None:
         return
-    is_text = step.spec.generation is not None
-    value = (step.output or {})["content"] if is_text else step.output
+    output = None if step.is_passed_over else step.output
+    is_text = step.spec.generation is not None and output is not None
+    value = output["content"] if output and is_text else output
     checked = await check(store.schemas, job.result_schema, value, is_text=is_text)
     # A completed step never changes, so the verdict still holds once the job is locked.
     async with store.change(JobRef(job_id), signal=signal) as change:

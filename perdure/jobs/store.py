@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager
 from datetime import timedelta
 from functools import partial
 from typing import TypeVar
+from weakref import WeakValueDictionary
 
 from sqlalchemy import ColumnElement, delete
 from sqlalchemy.ext.asyncio import AsyncSession
@@ -76,6 +77,7 @@ class JobStore:
         """Raised for the sweeper when a deadline or a nudge comes before its next look."""
         self.has_bulk_work = asyncio.Event()
         self._deliver = deliver
+        self._turns = WeakValueDictionary[str, asyncio.Lock]()
 
     @asynccontextmanager
     async def transaction(self, *, pass_on: bool = True) -> AsyncIterator[Changes]:
@@ -98,6 +100,13 @@ class JobStore:
                 # The change itself is stored, and whatever fails here is left to the workflow.
                 with contextlib.suppress(Unavailable, JobNotFound):
                     await change.kind.when_due(self, change.job.id, change.signal)
+
+    def turn_at(self, job_id: str) -> asyncio.Lock:
+        """Held around a worker's change, so that the many calls of one job wait for its row here.
+
+        In Postgres, each of them would take up one of the pool's connections.
+        """
+        return self._turns.setdefault(job_id, asyncio.Lock())
 
     @asynccontextmanager
     async def create(self, job: Job) -> AsyncIterator[JobChange]:

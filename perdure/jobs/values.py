@@ -14,7 +14,7 @@ from perdure.database.columns import Json, optional, owned_by, required
 from perdure.database.prepared import Prepared
 from perdure.database.rows import as_parameters, writing
 
-PARAMS = "params"
+PARAMS, PARAMS_SCHEMA = "params", "params_schema"
 
 
 class JobValue(SQLModel, table=True):

@@ -63,6 +63,7 @@ class JobView(BaseModel):
     title: str | None = None
     waiting_for: WaitingFor | None = None
     open_calls: list[OpenCall] = []
+    max_calls: int = MAX_CONCURRENT_CALLS
     due_in_seconds: float | None = None
     """Until the next deadline. A duration, so that Temporal's clock need not agree with ours."""
     wants_title: bool = False

@@ -24,13 +24,14 @@ from perdure.jobs import authority
 from perdure.jobs.change import JobChange
 from perdure.jobs.drafts import Draft, Drafter, draft_job
 from perdure.jobs.lookup import JobRef, role_over
+from perdure.jobs.params import PAYLOAD, BadParams
 from perdure.jobs.reading import read_job
 from perdure.jobs.states import JobKind
 from perdure.jobs.store import JobStore
 from perdure.jobs.tables import Job
 from perdure.orchestration.contract import Signal
 from perdure.schedules.runs import Cause, Run, record_skip, record_start
-from perdure.schedules.templates import recipe_of, schedule_of, webhook_secret
+from perdure.schedules.templates import RunRequest, recipe_of, schedule_of, webhook_secret
 from perdure.spending.rules import refuse_if_rejected
 from perdure.vault import Vault
 
@@ -46,7 +47,7 @@ async def fire_if_due(
     due_at = template.due_at
     if due_at is None or due_at > now():
         return
-    child = await draft_child(drafter, template, None)
+    child = await draft_child(drafter, template)
     async with store.change(JobRef(template_id), signal=signal) as change:
         job = change.job
         if job.due_at != due_at or recipe_of(job) != recipe_of(template):
@@ -75,14 +76,16 @@ async def trigger(
     store: JobStore, drafter: Drafter, template: Job, payload: Any, key: str | None
 ) -> str:
     """The id of the child. A key that has started one gives that one again."""
-    return await _fire_now(store, drafter, template, None, payload, key)
+    child = await draft_child(drafter, template, payload, RunRequest())
+    return await _fire_now(store, template, child, None, key)
 
 
 async def run_now(
-    store: JobStore, drafter: Drafter, caller: Caller, job_id: str, key: str | None
+    store: JobStore, drafter: Drafter, caller: Caller, job_id: str, key: str | None, run: RunRequest
 ) -> str:
     template = await read_job(store.database, JobRef(job_id, caller, needs=Role.MEMBER))
-    return await _fire_now(store, drafter, template, caller, None, key)
+    child = await draft_child(drafter, template, None, run)
+    return await _fire_now(store, template, child, caller, key)
 
 
 def with_payload(message: str, payload: Any) -> str:
@@ -94,17 +97,11 @@ def with_payload(message: str, payload: Any) -> str:
 
 
 async def _fire_now(
-    store: JobStore,
-    drafter: Drafter,
-    template: Job,
-    by: Caller | None,
-    payload: Any,
-    key: str | None,
+    store: JobStore, template: Job, child: Draft | str, by: Caller | None, key: str | None
 ) -> str:
     """With no caller, the run is a webhook's."""
     cause = Cause.MANUAL if by else Cause.WEBHOOK
     digest = digest_of(key) if key else None
-    child = await draft_child(drafter, template, payload)
     async with store.change(JobRef(template.id)) as change:
         if digest and (earlier := await _child_for(change.session, template, digest)):
             return earlier
@@ -126,22 +123,28 @@ async def start_now(
     return await _start(change, child, cause, change.now, key)
 
 
-async def draft_child(drafter: Drafter, template: Job, payload: Any) -> Draft | str:
-    """Or the reason why there can be none."""
+async def draft_child(
+    drafter: Drafter, template: Job, payload: Any = None, run: RunRequest | None = None
+) -> Draft | str:
+    """Or the reason why there can be none. With `run`, bad params are the requester's error."""
     recipe = recipe_of(template)
-    if payload is not None and not recipe.is_plan:
+    if payload is not None and recipe.is_plan:
+        recipe = RunRequest(params={PAYLOAD: payload}).applied_to(recipe)
+    elif payload is not None:
         recipe.message = with_payload(recipe.message or "", payload)
     creator = await caller_for(drafter.database, template.user_id, template.org_id)
     if not (role := role_over(creator, template)) or not role.covers(Role.MEMBER):
         return "The template's creator no longer has the role member or higher."
     try:
-        draft = await draft_job(drafter, creator, recipe)
+        draft = await draft_job(drafter, creator, run.applied_to(recipe) if run else recipe)
         async with drafter.database.statement() as session:
             await refuse_if_rejected(session, draft.job)
         return draft
     except DatabaseUnavailable:
         raise
     except PerdureError as error:
+        if run and isinstance(error, BadParams):
+            raise
         return str(error)
 
 

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from perdure.accounts.callers import Caller
 from perdure.accounts.rights import Role, Scope
+from perdure.documents import JsonObject
 from perdure.errors import InvalidInput, InvalidState
 from perdure.events.tables import EventType
 from perdure.ids import new_secret
@@ -15,7 +16,8 @@ from perdure.jobs import authority
 from perdure.jobs.change import JobChange
 from perdure.jobs.drafts import Draft, Drafter, Recipe, draft_job
 from perdure.jobs.lookup import JobRef
-from perdure.jobs.plan_checks import Steps
+from perdure.jobs.params import Context
+from perdure.jobs.plan_format import Steps
 from perdure.jobs.reading import read_job
 from perdure.jobs.states import JobKind, JobState
 from perdure.jobs.store import JobStore
@@ -26,8 +28,9 @@ from perdure.tools.builtin import MAX_SLEEP_SECONDS
 from perdure.vault import Vault
 
 _TIMING = {"trigger", "cron", "timezone", "interval_seconds"}
-_ON_THE_ROW = {"title", "auto_approve", "max_turns", "max_cost_usd"}
+_ON_THE_ROW = {"title", "auto_approve", "max_turns", "max_cost_usd", "context"}
 """Parts of the recipe that a change to the template's job alters."""
+_WORK = ("message", "calls", "params", "params_schema", "context")
 
 
 class _ScheduleFields(BaseModel):
@@ -52,8 +55,22 @@ class NewSchedule(_ScheduleFields):
 
 class ScheduleEdit(_ScheduleFields):
     message: str | None = None
+    params: JsonObject | None = None
+    params_schema: JsonObject | None = None
+    context: Context | None = None
     rotate_secret: bool = False
     """Makes a new webhook secret, and the old one stops working."""
+
+
+class RunRequest(BaseModel):
+    """For one run. Each key takes the place of the template's."""
+
+    params: JsonObject | None = None
+    context: Context | None = None
+
+    def applied_to(self, recipe: Recipe) -> Recipe:
+        merged = {name: (getattr(recipe, name) or {}) | given for name, given in self if given}
+        return recipe.model_copy(update=merged)
 
 
 def schedule_of(job: Job) -> Schedule:
@@ -92,7 +109,7 @@ async def draft_template(
         if recipe.calls:
             raise InvalidInput("schedule.calls: Give the calls here or in `calls`, not in both.")
         recipe = recipe.model_copy(update={"calls": wanted.calls})
-    job = (await draft_job(drafter, caller, recipe)).job
+    job = (await draft_job(drafter, caller, recipe, is_template=True)).job
     if not recipe.is_plan:  # or a run would take whichever agent its scene had last used
         recipe = recipe.model_copy(update={"agent_id": job.agent_id})
     job.kind, job.state, job.agent = JobKind.TEMPLATE, JobState.SCHEDULED, None
@@ -107,19 +124,20 @@ async def edit_schedule(
 ) -> Job:
     ref = JobRef(job_id, caller, needs=Role.MEMBER)
     template = await read_job(drafter.database, ref)
-    new_work = {
-        name: it for name in ("message", "calls") if (it := getattr(edit, name)) is not None
-    }
+    new_work = {name: it for name in _WORK if (it := getattr(edit, name)) is not None}
     only_disables = edit.model_dump(exclude_defaults=True) == {"enabled": False}
     if new_work:
         # Checked with the editor's rights, who must not get more done by a template than by hand.
-        await draft_job(drafter, caller, recipe_of(template).model_copy(update=new_work))
+        edited = recipe_of(template).model_copy(update=new_work)
+        await draft_job(drafter, caller, edited, is_template=True)
     elif template.auto_approve and not only_disables:
         caller.require_scope(Scope.JOBS_APPROVE)
     async with store.change(ref, signal=Signal.WAKE) as change:
         job = change.job
         if new_work and caller.scopes is not None:
             job.scopes = sorted(caller.scopes)
+        if edit.context is not None:
+            job.context = edit.context or None
         if not only_disables:
             authority.limit_to(change, caller)
         kept = schedule_of(job).model_dump(

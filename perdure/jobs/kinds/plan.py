@@ -7,7 +7,7 @@ from sqlalchemy.ext.asyncio import AsyncSession
 from sqlmodel import col
 
 from perdure.errors import InvalidInput
-from perdure.jobs import calls, forks, plans, questions, results
+from perdure.jobs import calls, forks, plan_retries, plans, questions, results
 from perdure.jobs.change import JobChange
 from perdure.jobs.kinds.base import Input
 from perdure.jobs.kinds.orchestrated import Orchestrated
@@ -33,7 +33,7 @@ class Plan(Orchestrated):
             change.move(calls.add_message(change, given.content, given.mode), CallStatus.COMPLETED)
 
     async def retry_call(self, change: JobChange, call: Call | None) -> None:
-        await (plans.retry_step(change, call) if call else plans.retry_all(change))
+        await (plan_retries.retry_step(change, call) if call else plan_retries.retry_all(change))
 
     async def fork(self, change: JobChange, fork: forks.Fork) -> None:
         await forks.copy_plan(change, fork)

@@ -3,7 +3,7 @@ import pytest
 from perdure.errors import InvalidInput
 from perdure.jobs import execution
 from perdure.jobs.change import JobChange
-from perdure.jobs.plan_checks import MAX_STEPS
+from perdure.jobs.plan_format import MAX_STEPS
 from perdure.jobs.references import Filler
 from perdure.orchestration.contract import CallRef
 from perdure.tools.definitions import ToolResult
@@ -231,7 +231,7 @@ ECHO = {"tool": "echo", "input": {"text": "hi"}}
             [{**ECHO, "wait_for": ["a"]}],
             "calls[0]: Unknown key 'wait_for'. Did you mean 'waits_for'",
         ),
-        ([{"input": {}}], "calls[0].tool: Field required."),
+        ([{"input": {}}], "calls[0]: Give a `tool`"),
         ([], "calls: A plan has 1 to 5,000 steps"),
         ([ECHO] * (MAX_STEPS + 1), "calls: List should have at most 5000 items"),
     ],
