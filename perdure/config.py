@@ -92,8 +92,9 @@ def _check_extra_headers(headers: dict[str, str]) -> dict[str, str]:
 
 
 def _check_base_url(url: str) -> str:
-    if not re.fullmatch(r"https?://[^\s/?#]+(/[^\s?#]*)?", url):
-        raise ValueError("Write it like 'http://localhost:8080/v1', with no query.")
+    # A model's reply is stored with its server's URL, which must therefore hold no secret.
+    if not re.fullmatch(r"https?://[^\s/?#@]+(/[^\s?#]*)?", url):
+        raise ValueError("Write it like 'http://localhost:8080/v1', with no password or query.")
     return url
 
 

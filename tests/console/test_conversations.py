@@ -4,7 +4,7 @@ from playwright.sync_api import expect
 
 from tests.harness.browser import act_as, fill_in, job_shown, press
 from tests.stand_ins.gate import Gate
-from tests.stand_ins.provider import Refuse, Say, UseTool
+from tests.stand_ins.provider import Refuse, Say, Think, UseTool
 
 
 def say(page, text, button="Send"):
@@ -35,6 +35,21 @@ def test_an_answer_streams_and_a_reload_neither_loses_nor_doubles_it(page, ada, 
     page.keyboard.press("Enter")
     expect(answers).to_have_text(["One, two, three.", "Four."])
     assert job.get().said[-2:] == [("user", "Go on"), ("assistant", "Four.")]
+
+
+def test_reasoning_shows_as_text_in_a_fold_that_stays_open(page, ada, provider):
+    gate = Gate()
+    job = ada.ask(provider.script(Say(Think("<b>Hm</b>"), gate, "Blue.")))
+    page.goto(f"/jobs/{job.id}")
+    fold = page.locator(".reasoning")
+
+    expect(fold.locator(".name")).to_have_text("Thinking")
+    fold.locator("summary").click()
+    gate.open()
+    expect(page.locator(".prose")).to_have_text(["Blue."])
+    expect(fold.locator(".name")).to_have_text("Reasoning")
+    expect(fold.locator("p")).to_be_visible()
+    expect(fold.locator("p")).to_have_text("<b>Hm</b>")
 
 
 def test_a_call_runs_once_it_is_approved_and_folds_into_place(page, ada, provider, probe):

@@ -66,6 +66,7 @@ def test_a_wrong_name_or_type_is_refused(given, said):
         ({"settings": {"extra_headers": {"x": "secret\nmore"}}}, "holds a line break"),
         ({"settings": {"base_url": "http://a"}}, "a key of the agent"),
         ({"base_url": "localhost:8080"}, "base_url: Write it like"),
+        ({"base_url": "http://me:secret@a/v1"}, "base_url: Write it like"),
         ({"api_key": "two secret words"}, "api_key: A key cannot"),
     ],
 )

@@ -94,7 +94,7 @@ def test_no_secret_is_stored_logged_or_shown(own_server, second):
     request = expect(own_server.api.get(f"{job.path}/calls/{call['id']}/request"))
 
     assert request["settings"]["extra_headers"] == {"x-team": "[hidden]"}
-    assert tables_holding(own_server, *SECRETS, second.url) == set()
+    assert tables_holding(own_server, *SECRETS) == set()
     history = b"".join(it.SerializeToString() for it in Operator(own_server).history(job).events)
     seen = f"{json.dumps(request)} {history} {own_server.output}"
     assert [secret for secret in SECRETS if secret in seen] == []

@@ -8,7 +8,7 @@ import pytest
 from tests.harness.client import step
 from tests.harness.terminal import Command
 from tests.harness.waiting import happens
-from tests.stand_ins.provider import Drop, Gate, Say, UseTool
+from tests.stand_ins.provider import Drop, Gate, Say, Think, UseTool
 
 HOSTILE = "[bold]b[/nope] \x1b]0;title\x07 \x9b2J"
 SPELT_OUT = r"[bold]b[/nope] \x1b]0;title\x07 \x9b2J"
@@ -167,9 +167,11 @@ def test_a_terminal_asks_for_a_typed_answer_field_by_field(server, plan):
 
 
 def test_a_terminal_shows_text_as_it_streams_and_only_as_text(server, provider):
-    gate = Gate()
-    script = provider.script(Say(HOSTILE, gate, " The end."))
+    thinks, gate = Gate(), Gate()
+    script = provider.script(Say(Think("Hm\x07"), thinks, HOSTILE, gate, " The end."))
     with Command(server.folder, "run", script.message(), terminal=True) as run:
+        run.shows(r"thinking: Hm\x07")
+        thinks.open()
         happens(gate.reached)
         run.shows(SPELT_OUT)
         gate.open()
