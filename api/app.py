@@ -12,6 +12,7 @@ from starlette.staticfiles import StaticFiles
 from api import access, envelope, health
 from api.console import pages
 from api.console.routers import ROUTERS as CONSOLE_ROUTERS
+from api.external_events import routes as external_events
 from api.guesses import Guesses
 from api.ignored_fields import IGNORED_FIELDS
 from api.jobs import routes as jobs
@@ -32,7 +33,13 @@ from perdure.accounts.operator_keys import ServerKey
 from perdure.services import Services
 from perdure.wording import quote
 
-_OTHER_ROUTERS = (operations.router, operation_events.router, tasks.router, mcp.router)
+_OTHER_ROUTERS = (
+    operations.router,
+    operation_events.router,
+    external_events.router,
+    tasks.router,
+    mcp.router,
+)
 
 
 def create_app(

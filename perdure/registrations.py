@@ -1,5 +1,7 @@
 """The kinds of job, the executors of calls and the hooks that the engine is handed."""
 
+from perdure.external_events import cursors, waiting
+from perdure.external_events.callbacks import CallbackUrl
 from perdure.jobs.drafts import Drafter
 from perdure.jobs.executors.activities import Model, ServerTool
 from perdure.jobs.executors.base import Executor
@@ -30,6 +32,8 @@ EXECUTORS: list[Executor] = [
     Question(),
     Notice(),
     Sleep(),
+    waiting.WaitForEvent(),
+    CallbackUrl(),
     ServerTool(),
 ]
 
@@ -55,7 +59,11 @@ def build_registry(drafter: Drafter) -> Registry:
             batches.count_members,
         ],
         before_delete=[batches.count_deleted, unreported.reserve_deleted],
-        before_commit=[traces.link_to_request],
+        before_commit=[
+            cursors.pass_to_continuation,
+            waiting.nudge_first_waits,
+            traces.link_to_request,
+        ],
         after_commit=[metrics.count_committed],
     )
     return Registry(kinds, EXECUTORS, hooks, drafter.tools.catalogue)

@@ -25,6 +25,11 @@ def show(view: JobView) -> None:
     workflow.set_current_details("\n".join([heading, "", *waiting]))
 
 
+def awaited(view: JobView) -> str:
+    reasons = {view.waiting_for, *(call.waiting_for for call in view.open_calls)}
+    return ", ".join(sorted(filter(None, reasons)))
+
+
 def summary_of(call: OpenCall) -> str:
     return _as_text((call.step or call.id)[:_SUMMARY_CHARS])
 

@@ -102,6 +102,11 @@ class JobWorkflow:
         self._receive(Signal.TOOL_RESULT, *body)
 
     @workflow.signal
+    def event(self, *body: Any) -> None:
+        if workflow.patched("event-signal"):  # an older history has it as an unknown signal
+            self._receive(Signal.EVENT, *body)
+
+    @workflow.signal
     def retry(self, *body: Any) -> None:
         self._receive(Signal.RETRY, *body)
 
@@ -211,9 +216,10 @@ class JobWorkflow:
     async def _wait_for_deadline(self, view: JobView) -> bool:
         if self._due_at is not None:
             remaining = max(self._due_at - workflow.now(), _SHORTEST_WAIT)
-            return await self._wait(remaining, _DEADLINES.get(view.kind, "a sleep or a backoff"))
+            why = _DEADLINES.get(view.kind, "a sleep, a backoff or a timeout")
+            return await self._wait(remaining, why)
         timeout = None if self._activities else _LONGEST_WAIT
-        return await self._wait(timeout, f"waiting: {view.waiting_for or 'an outside call'}")
+        return await self._wait(timeout, f"waiting: {display.awaited(view) or 'an outside call'}")
 
     async def _linger(self, view: JobView) -> bool:
         """A conversation may well go on, and a signal is cheaper than a new start."""

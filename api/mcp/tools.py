@@ -27,6 +27,7 @@ from perdure.accounts.callers import Caller
 from perdure.accounts.rights import Scope
 from perdure.documents import JsonObject
 from perdure.errors import InvalidState
+from perdure.external_events.dispatch import NewEvent
 from perdure.jobs import operations, reading, sent
 from perdure.jobs.approvals import ChangedInput
 from perdure.jobs.commands import FileUrls
@@ -247,6 +248,19 @@ class SendInput(McpTool):
         return await asker.look_at(self.job_id)
 
 
+class _Sent(CamelReply):
+    event_id: str
+    duplicate: bool
+
+
+class SendEvent(McpTool, NewEvent):
+    """Send an event to every job that waits for its key with `wait_for_event`, now or later."""
+
+    async def run(self, asker: Asker) -> _Sent:
+        receipt = await asker.services.events.send(asker.caller, self)
+        return _Sent(event_id=receipt.event_id, duplicate=receipt.is_repeat)
+
+
 class CancelJob(McpTool):
     """Stop a job, and abort whatever it is running."""
 
@@ -296,6 +310,6 @@ TOOLS: dict[str, type[McpTool]] = {
     to_snake(tool.__name__): tool
     for tool in (
         *(StartConversation, StartPlan, RunTool, WaitForJob, GetJob, ListJobs, ListTools),
-        *(GetModelRequest, SendInput, CancelJob, ApproveCall, RejectCall),
+        *(GetModelRequest, SendInput, SendEvent, CancelJob, ApproveCall, RejectCall),
     )
 }

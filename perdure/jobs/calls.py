@@ -147,6 +147,7 @@ def require_waiting(call: Call, expected: WaitingFor, what: str) -> None:
             None: f"it is {call.status}",
             WaitingFor.APPROVAL: "it needs approval first",
             WaitingFor.QUESTION: "it is a question, which input answers",
+            WaitingFor.EVENT: "it waits for an event",
             WaitingFor.WORKER: "a queue's worker is to run it",
         }.get(call.waiting_for, "the client is to run it")
         raise CallNotWaiting(f"The call is not waiting for {what}: {actual}.")

@@ -1,6 +1,7 @@
 """Signals that an operator sends from the Temporal UI, with their content inline."""
 
 import json
+from typing import TypeVar
 
 from pydantic import Field, ValidationError
 from sqlalchemy.ext.asyncio import AsyncSession
@@ -10,6 +11,7 @@ from perdure.documents import clean_json
 from perdure.errors import InvalidInput, InvalidState, PerdureError
 from perdure.events.log import read_operator_signals
 from perdure.events.tables import EventType
+from perdure.external_events.direct import OperatorEvent, send_as_operator
 from perdure.ids import digest_of
 from perdure.jobs import calls, commands, execution, questions, results, verdicts
 from perdure.jobs.approvals import ChangedInput, check_new_input
@@ -28,6 +30,8 @@ from perdure.jobs.store import JobStore
 from perdure.orchestration.contract import JobView, OperatorSignal, Signal
 from perdure.strict import StrictModel
 from perdure.wording import describe_problems
+
+Model = TypeVar("Model", bound=StrictModel)
 
 
 class _Body(StrictModel, ClientResult):
@@ -61,6 +65,8 @@ async def apply_operator_signal(store: JobStore, drafter: Drafter, sent: Operato
 
 
 async def _apply(store: JobStore, drafter: Drafter, sent: OperatorSignal) -> JobView:
+    if sent.signal is Signal.EVENT:
+        return await _send_event(store, sent)
     ref, body = JobRef(sent.job_id), _parse(sent)
     call_id = body.call_id or None
     new_input = body.input if isinstance(body, _Approval) else None
@@ -117,6 +123,15 @@ async def _give_input(
     return await questions.give_input(store.schemas, given, give)
 
 
+async def _send_event(store: JobStore, sent: OperatorSignal) -> JobView:
+    event = _validate(OperatorEvent, clean_json(sent.body, "The signal"))
+    async with store.change(JobRef(sent.job_id), call_id=event.call_id) as change:
+        if not await _is_repeat(change.session, sent):
+            _record(change, sent, None)
+            await send_as_operator(change, event)
+    return view_of(change)
+
+
 async def _is_repeat(session: AsyncSession, sent: OperatorSignal) -> bool:
     """A reset that leaves signals out frees their keys, so what was sent is compared as well."""
     digest = _digest(sent)
@@ -146,8 +161,11 @@ def _parse(sent: OperatorSignal) -> _Body:
     body = clean_json(sent.body, "The signal")
     if isinstance(body, str):
         body = {"content" if sent.signal is Signal.INPUT else "call_id": body}
+    return _validate(_Approval if sent.signal is Signal.APPROVE else _Body, body)
+
+
+def _validate(model: type[Model], body: object) -> Model:
     try:
-        model = _Approval if sent.signal is Signal.APPROVE else _Body
         return model.model_validate({} if body is None else body)
     except ValidationError as error:
         raise InvalidInput(describe_problems(error.errors())) from None

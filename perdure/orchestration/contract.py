@@ -39,6 +39,7 @@ class Signal(StrEnum):
     APPROVE = "approve"
     REJECT = "reject"
     TOOL_RESULT = "tool_result"
+    EVENT = "event"
     RETRY = "retry"
     STOP = "stop"
     WAKE = "wake"

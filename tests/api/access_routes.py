@@ -105,6 +105,7 @@ CASES = {
         {"params": {"content": "Hi"}, "sceneId": "{scene_id}", "dependsOn": ["{job_id}"]},
         outsider=404,
     ),
+    "POST /api/v1/events": Case(outsider=201, tells={"duplicate": False}),
     # Tasks
     "POST /tasks": Case({"type": "theirs"}, outsider=201, tells={"status": "pending"}),
     "PATCH /tasks/{task_id}/status": Case({"status": "completed"}),

@@ -207,6 +207,13 @@ def test_an_agents_key_cannot_approve(reader):
     assert json.loads(reader.follow("docs/mcp.md"))["scopes"] == ["jobs:read", "jobs:write"]
 
 
+def test_an_event_and_a_callback_reach_their_jobs(reader):
+    output = reader.follow("docs/events.md")
+
+    assert '"content": "card"' in output
+    assert output.endswith('{"data":{"status":"finished","frames":"240"}}\n')
+
+
 def test_the_example_plan_runs(server):
     job = server.api.create(**json.loads(with_sleeps_of(0, block("docs/plans.md", "json"))))
 

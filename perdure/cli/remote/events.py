@@ -1,4 +1,4 @@
-"""`perdure events stream`."""
+"""`perdure event`, which sends one, and `perdure events stream`."""
 
 from collections.abc import Iterator
 from json import loads
@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from perdure.cli.options import DEFAULT_DATA_DIR, DataDir
+from perdure.cli.remote.arguments import given, read_json
 from perdure.cli.remote.outages import Outage
-from perdure.cli.remote.output import note
-from perdure.cli.remote.verbs import Verbs, connect
+from perdure.cli.remote.output import note, show
+from perdure.cli.remote.verbs import AsJson, Verbs, connect
 from perdure.cli.terminal.printable import exact_json
 from perdure.documents import JsonObject
 from perdure.errors import Unavailable
@@ -21,6 +22,26 @@ app = Verbs("Jobs")
 events = app.noun("events", "Follow what happens to the organization's jobs.")
 
 _NAMES = ["mutation", "jobProgress", "jobComplete", "jobFailed", "domainEvent"]
+
+
+@app.verb("event")
+def send(
+    key: Annotated[str, typer.Argument(metavar="KEY", help="What jobs wait for.")],
+    data: Annotated[
+        str, typer.Argument(metavar="DATA", help="JSON, @file, or - for standard input.")
+    ] = "null",
+    event_id: Annotated[
+        str | None, typer.Option("--id", metavar="ID", help="Makes a repeat harmless.")
+    ] = None,
+    as_json: AsJson = False,
+    data_dir: DataDir = DEFAULT_DATA_DIR,
+) -> None:
+    """Send an event to the jobs that wait for its key, now or later."""
+    body = given(key=key, data=read_json(data, "The data"), id=event_id)
+    with connect(data_dir) as api:
+        reply = api.post("events", body=body)
+    verb = "Already sent, as" if reply["duplicate"] else "Sent"
+    show(reply, as_json, f"{verb} {reply['event_id']}.")
 
 
 @events.verb()

@@ -101,7 +101,7 @@ class Narrator:
         match call.status:
             case CallStatus.RUNNING if not call.is_reply:
                 self._display.started(f"→ {name}", phrases.request(call))
-            case CallStatus.WAITING if call.waiting_for is WaitingFor.WORKER:
+            case CallStatus.WAITING if call.waiting_for in (WaitingFor.WORKER, WaitingFor.EVENT):
                 self._display.started(f"→ {name}", phrases.doing(call))
             case CallStatus.COMPLETED if call.is_notice:
                 self._tell_notice(call)

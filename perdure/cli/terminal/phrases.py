@@ -24,6 +24,8 @@ def request(call: Call) -> str:
 def doing(call: Call) -> str:
     if call.waiting_for is WaitingFor.WORKER:
         return f"waiting for a queue's worker to finish {call.served_by}"
+    if call.waiting_for is WaitingFor.EVENT:
+        return f"waiting for the event {one_line(call.input['key'])}"
     if call.waiting_for:
         return "waiting for you"
     if call.due_at:

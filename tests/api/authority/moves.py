@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from tests.harness.client import step
 
 GUARDED_QUEUE = "refunds"
+EVENT_KEY = "paid"
 
 CANNOT_MOVE_WORK = re.compile(
     r"""
@@ -79,6 +80,13 @@ def _through_channel(turn):
     return turn.api.post(f"/webhooks/github/{made.json()['id']}", content=body, headers=headers)
 
 
+def _through_callback(turn):
+    """Whoever can read a job has its callback URL."""
+    calls = turn.send("GET /api/jobs/{job_id}").json().get("calls", ())
+    made = (it["output"]["url"] for it in calls if it["tool"] == "callback_url" and it["output"])
+    return turn.api.post(next(made, "/api/v1/callbacks/unknown"))
+
+
 def _job_bodies(prefix):
     job, call = f"{prefix}/{{job_id}}", f"{prefix}/{{job_id}}/calls/{{call_id}}"
     return {
@@ -103,6 +111,7 @@ _BODIES = {
     "PATCH /v1/jobs/{job_id}": [{"autoApprove": True}, {"limits": {"maxTurns": 50}}],
     "POST /api/v1/enqueue": [{"queue": GUARDED_QUEUE}],
     "POST /api/v1/enqueue/batch": [{"jobs": [{"queue": GUARDED_QUEUE}]}],
+    "POST /api/v1/events": [{"key": EVENT_KEY}],
     "POST /api/v1/execute": [
         lambda t: {"action": "guarded", "params": t.guarded_input, "sceneId": t.scene_id}
     ],
@@ -130,6 +139,7 @@ MCP_ARGUMENTS = {
     "start_plan": lambda t: {"calls": t.new_job["calls"], "sceneId": t.scene_id},
     "run_tool": lambda t: {"action": "guarded", "params": t.guarded_input, "sceneId": t.scene_id},
     "send_input": lambda t: {"jobId": t.job_id, "content": t.message},
+    "send_event": lambda t: {"key": EVENT_KEY},
     "cancel_job": lambda t: {"jobId": t.job_id},
     "approve_call": lambda t: {"jobId": t.job_id, "callId": t.call_id},
     "reject_call": lambda t: {"jobId": t.job_id, "callId": t.call_id},
@@ -148,6 +158,7 @@ MOVES = [
     *((route, _plain(route, body)) for route, bodies in _BODIES.items() for body in bodies),
     *(("POST /mcp", _over_mcp(*tool)) for tool in MCP_ARGUMENTS.items()),
     *((f"POST {it}/{{job_id}}/trigger", _with_secret(it)) for it in ("/api/jobs", "/v1/jobs")),
+    ("POST /api/v1/callbacks/{token}", _through_callback),
     ("POST /v1/jobs/{job_id}/channels", _through_channel),
     ("POST /webhooks/{provider}/{channel}", _through_channel),
 ]

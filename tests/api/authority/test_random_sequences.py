@@ -13,7 +13,14 @@ import pytest
 
 from api.console.routers import ROUTERS as CONSOLE_ROUTERS
 from api.mcp.tools import TOOLS
-from tests.api.authority.moves import CANNOT_MOVE_WORK, GUARDED_QUEUE, MCP_ARGUMENTS, MOVES, Turn
+from tests.api.authority.moves import (
+    CANNOT_MOVE_WORK,
+    EVENT_KEY,
+    GUARDED_QUEUE,
+    MCP_ARGUMENTS,
+    MOVES,
+    Turn,
+)
 from tests.harness.client import expect, step
 from tests.harness.people import People
 from tests.harness.queue import NO_WAIT, Queue
@@ -133,6 +140,12 @@ def trusted_plan_fed_by(tool, **tool_input):
     return pytest.param(set_up, id=f"trusted_plan_fed_by_{tool}")
 
 
+def trusted_plan_fed_by_an_event(world):
+    url, wait = (step(tool, tool, key=EVENT_KEY) for tool in ("callback_url", "wait_for_event"))
+    pay = step("pay", "guarded", ["wait_for_event"], **world.probe.input)
+    world.create(calls=[url, wait, pay], auto_approve=True)
+
+
 def held_plan(world):
     world.create(calls=[step("act", "effect", **world.probe.input)], hold={})
 
@@ -163,6 +176,7 @@ def job_of_another_queue(world):
         trusted_template,
         trusted_plan_fed_by("prompt_user", content="Whom?"),
         trusted_plan_fed_by("contacts_search"),
+        trusted_plan_fed_by_an_event,
         held_plan,
         approved_plan_that_was_stopped,
         finished_job_of_the_guarded_queue,

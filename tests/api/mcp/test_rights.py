@@ -5,7 +5,7 @@ import pytest
 from tests.harness.client import expect, step
 
 READING = {"wait_for_job", "get_job", "get_model_request", "list_jobs", "list_tools"}
-WRITING = {"start_conversation", "start_plan", "run_tool", "send_input", "cancel_job"}
+WRITING = {"start_conversation", "start_plan", "run_tool", "send_input", "send_event", "cancel_job"}
 DECIDING = {"approve_call", "reject_call"}
 
 
