@@ -5,7 +5,7 @@ SERVER_INSTALLED := .venv/.server-installed
 # Once everything is installed, all of it is kept up to date, so that its versions still agree.
 RUNNABLE := $(or $(wildcard $(INSTALLED)),$(SERVER_INSTALLED))
 
-.PHONY: install mcp-servers run test test-slow demo bench chaos screenshots openapi fixture record fuzz lint format pin
+.PHONY: install mcp-servers run test test-slow test-live demo bench chaos screenshots openapi fixture record fuzz lint format pin
 
 install: $(INSTALLED)
 
@@ -36,7 +36,7 @@ run: $(RUNNABLE)
 LANES ?= 4
 
 test: install
-	$(BIN)/pytest --numprocesses $(LANES) -m "not slow and not whisper" $(ARGS)
+	$(BIN)/pytest --numprocesses $(LANES) -m "not slow and not whisper and not live" $(ARGS)
 
 # The published MCP servers that slow tests run. Needs Node.js 20 or later.
 mcp-servers:
@@ -45,6 +45,10 @@ mcp-servers:
 # Fuzzing, the fault harness, installation, upgrades from a release, published servers, the browser.
 test-slow: install
 	$(BIN)/pytest --numprocesses 2 -m slow $(ARGS)
+
+# Real models: each provider whose key or address is set. Hosted ones charge a few cents.
+test-live: install
+	$(BIN)/pytest -m live --verbose tests/live $(ARGS)
 
 demo: $(RUNNABLE)
 	@$(BIN)/python examples/demo.py

@@ -27,7 +27,7 @@ from perdure.jobs.attachments import discard_attachments
 from perdure.jobs.excerpts import cut_middle
 from perdure.jobs.execution import Claim
 from perdure.jobs.generations import Failure, Generation, Reply, agent_of, spec_of
-from perdure.jobs.guidance import instructions_of, output_limit_of
+from perdure.jobs.guidance import instructions_of, output_limit_of, settings_of
 from perdure.jobs.hold_terms import Hold
 from perdure.jobs.results import instruction
 from perdure.jobs.specs import Purpose
@@ -171,7 +171,8 @@ class Generator:
             *instructions_of(job, call), demand, *toolbox.given, *toolbox.outages
         )
         allowed = await toolbox.offered(agent.tools)
-        tools = within_limit(allowed, turns, str(call.model))
+        choice = settings_of(job, call).get("tool_choice")
+        tools = within_limit(allowed, turns, str(call.model), choice)
         from_tools = await load_tool_files(self._services.database, job.id, turns)
         files = {**from_tools, **await load_files(self._services, job, turns)}
         return Prompt(turns, instructions, tools, files, allowed, result_schema=schema)

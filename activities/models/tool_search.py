@@ -24,12 +24,15 @@ _NAME_WEIGHT = 3
 _LISTED_CHARS = 700
 
 
-def within_limit(offered: Sequence[Tool], turns: Sequence[Turn], model: str) -> list[Tool]:
+def within_limit(
+    offered: Sequence[Tool], turns: Sequence[Turn], model: str, tool_choice: object = None
+) -> list[Tool]:
     """The tools to send. They keep their order, so the prompt stays cached between searches."""
     limit = _OTHER_LIMITS.get(provider_of(model), _USUAL_LIMIT)
     if limit is None or len(offered) <= limit:
         return list(offered)
-    recency = {name: place for place, name in enumerate(_loaded(turns), 1)}
+    chosen = map(wire_name, tool_choice) if isinstance(tool_choice, list) else ()
+    recency = {name: place for place, name in enumerate([*_loaded(turns), *chosen], 1)}
     ranked = sorted(
         (tool for tool in offered if tool.name != SEARCH_TOOLS),
         key=lambda tool: (-recency.get(wire_name(tool.name), 0), tool.server is not None),

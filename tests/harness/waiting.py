@@ -5,9 +5,9 @@ import time
 PATIENCE_SECONDS = 120
 
 
-def eventually(check, what=None):
+def eventually(check, what=None, seconds=PATIENCE_SECONDS):
     """The first true value that `check` gives."""
-    deadline = time.monotonic() + PATIENCE_SECONDS
+    deadline = time.monotonic() + seconds
     while True:
         began = time.monotonic()
         if value := check():

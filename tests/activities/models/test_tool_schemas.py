@@ -2,6 +2,7 @@ import copy
 
 import pytest
 from pydantic_ai.exceptions import ModelHTTPError
+from pydantic_ai.models import ModelRequestParameters
 from pydantic_ai.tools import ToolDefinition
 
 from activities.models.exchange import Exchange
@@ -63,7 +64,8 @@ async def ask(provider, monkeypatch):
     async def run(name, definitions, reply):
         model = await models.get(name, Agent.of("any", AgentConfig(model=name)))
         messages = build_messages([UserTurn("", provider.script(reply).message())], {}, name, None)
-        return await Exchange().run(model, messages, lambda _: None, tools=definitions)
+        parameters = ModelRequestParameters(function_tools=definitions)
+        return await Exchange().run(model, messages, lambda _: None, parameters=parameters)
 
     yield run
     await models.close()
