@@ -1,8 +1,11 @@
 """What a model call was sent."""
 
 import json
+import subprocess
 
 from tests.harness.client import expect, refusal, step
+from tests.harness.processes import clean_environment
+from tests.manual.pages import block
 from tests.stand_ins.provider import Gate, Say, Think, UseTool
 
 PNG = b"\x89PNG\r\n\x1a\n not much of a picture"
@@ -84,3 +87,14 @@ def test_the_command_line_sets_and_prints_it(api, provider, server):
     assert '── assistant\n→ echo {"text":"a"} · one\n\n── tool · one\na' in printed
     as_json = server.run("job", "request", job_id, first, "--json").stdout
     assert json.loads(as_json) == expect(request_of(api.job(job_id), first))
+
+
+def test_the_manuals_example_runs(provider, server):
+    script = provider.script(Say(Think("Phobos, Deimos."), "Deux."))
+    commands = block("docs/models.md", "sh").replace("Mars?", script.message("Mars?"))
+    variables = clean_environment(URL=server.info.url, KEY=server.info.api_key)
+    output = subprocess.check_output(["sh", "-ec", commands], env=variables, text=True)
+
+    assert "\nPhobos, Deimos.\n" in output
+    assert '"thinking": "low"' in output
+    assert script.requests[0].body["output_config"] == {"effort": "low"}
