@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, delete, func, literal, update
+from sqlalchemy import ColumnElement, func, literal, update
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import aliased
 from sqlmodel import col, select
@@ -57,9 +57,9 @@ async def pass_to_continuation(change: JobChange) -> None:
         return
     start = (await session.scalars(select(_start_of_tree(parent)))).one()
     await child.flush()
-    await session.execute(delete(EventCursor).filter_by(job_id=parent.id, key=EVERY_KEY))
     for table in (EventCursor, SentEvent, Callback):
-        moved = update(table).filter_by(job_id=parent.id).values(job_id=child.job.id)
+        its_own = (col(table.job_id) == parent.id) & (col(table.key) != EVERY_KEY)
+        moved = update(table).where(its_own).values(job_id=child.job.id)
         await session.execute(moved.execution_options(synchronize_session=False))
     session.add(EventCursor(job_id=child.job.id, key=EVERY_KEY, sent_at=start))
 

@@ -9,12 +9,12 @@ a look that sees both, so no event is missed, and senders and waiting jobs share
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from sqlalchemy import text
+from sqlalchemy import bindparam, text
 from sqlmodel import col, select
 
 from perdure.accounts.callers import Caller
 from perdure.database.columns import written_out
-from perdure.database.prepared import Prepared
+from perdure.database.prepared import Prepared, detached
 from perdure.external_events import cursors
 from perdure.external_events.tables import SentEvent
 from perdure.jobs import authority, calls
@@ -31,6 +31,14 @@ KEY_SCHEMA = text_schema("The event's key.") | {"minLength": 1, "maxLength": MAX
 _AT_ONCE = 20
 """How many events of a key one step hands out, which bounds the data that it reads."""
 IS_WAITING = col(Call.waiting_for) == written_out(WaitingFor.EVENT)
+_OLDEST_WAITS = Prepared(
+    select(Call)
+    .where(IS_WAITING, col(Call.event_topic) == bindparam("topic"))
+    .where(col(Call.job_id) == bindparam("job_id"))
+    .order_by(col(Call.started_at), col(Call.position))
+    .limit(_AT_ONCE),
+    detached(Call),
+)
 _FIRST_WAITS = Prepared(
     text("""
         SELECT first.id FROM unnest(CAST(:topics AS text[])) AS topic, LATERAL (
@@ -86,7 +94,7 @@ def topic_of(org_id: str, key: str) -> str:
 
 async def take_events(change: JobChange, key: str) -> bool:
     """Gives the job's oldest waits for the key its oldest events. Says whether it had both."""
-    waits = await _load_first_waits(change, key)
+    waits = await _load_oldest_waits(change, key)
     events = await cursors.read_untaken(change, key, len(waits)) if waits else []
     taken = 0
     for call in waits:
@@ -113,16 +121,11 @@ async def nudge_first_waits(change: JobChange) -> None:
         change.to_nudge.update((job.id, call["id"]) for call in first)
 
 
-async def _load_first_waits(change: JobChange, key: str) -> list[Call]:
+async def _load_oldest_waits(change: JobChange, key: str) -> list[Call]:
     job = change.job
-    first = (
-        select(Call.id)
-        .where(IS_WAITING, Call.event_topic == topic_of(job.org_id, key), Call.job_id == job.id)
-        .order_by(col(Call.started_at), col(Call.position))
-        .limit(_AT_ONCE)
-    )
-    waits = await change.load(col(Call.id).in_(first.correlate(None)))
-    return sorted(waits, key=lambda call: (call.started_at, call.position))
+    await change.flush()
+    found = await _OLDEST_WAITS.run(change.session, job_id=job.id, topic=topic_of(job.org_id, key))
+    return change.know(found)
 
 
 def _deadline(call: Call) -> datetime | None:

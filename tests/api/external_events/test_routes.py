@@ -138,6 +138,18 @@ def test_a_callback_is_for_its_own_job_once_and_only_while_that_can_wait(server,
     assert url.rpartition("/")[2] not in server.output
 
 
+def test_each_item_of_a_loop_gets_its_own_callback(api, stranger):
+    own = {"$item": ""}
+    body = [step("url", "callback_url", key=own), wait(own, after=["url"])]
+    job = api.create(calls=[{"id": "each", "for_each": ["a", "b", "c"], "calls": body}])
+
+    for call in reversed(job.get().calls("callback_url")):
+        expect(stranger.post(call["output"]["url"], json=call["input"]["key"]))
+
+    results = job.settled().steps["each"]["output"]["results"]
+    assert [it["wait"]["data"] for it in results] == ["a", "b", "c"]
+
+
 def test_a_continuation_reads_on_and_keeps_the_callback(people, provider, stranger, key):
     owner = people.register()
     scene = owner.new_scene()

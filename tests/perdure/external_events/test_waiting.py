@@ -97,6 +97,18 @@ async def test_each_wait_of_one_key_takes_another_event_in_order(world, early):
     assert [outputs[f"w{n}"]["data"] for n in range(50)] == list(range(50))
 
 
+async def test_a_loops_items_all_wait_and_take_one_keys_events_in_order(world):
+    loop = {"id": "each", "for_each": [0] * 45, "concurrency": 2}
+    job = await world.plan(loop | {"tool": "wait_for_event", "input": {"key": "paid"}})
+    assert await world.sql("SELECT count(*) FROM calls WHERE waiting_for = 'event'") == [45]
+
+    with nobody_notified(world):
+        for n in range(45):
+            await world.send("paid", n)
+
+    assert (await world.outputs(job))["each"]["results"] == [{"data": n} for n in range(45)]
+
+
 async def test_an_event_loads_a_bounded_number_of_its_jobs_waits(world):
     await world.plan(*(wait(f"w{n}") for n in range(300)))
     loaded = []
