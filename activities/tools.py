@@ -20,18 +20,19 @@ from perdure.documents import JsonObject, clean_text
 from perdure.errors import PerdureError, Unavailable
 from perdure.jobs.calls import unknown_outcome
 from perdure.jobs.elicitations import Asked, answered_for
-from perdure.jobs.execution import Lost
+from perdure.jobs.execution import Handover, Lost
 from perdure.jobs.store import JobStore
 from perdure.jobs.tables import Call, Job, JobProgress
 from perdure.jobs.text_writer import TextStream
 from perdure.services import Services
 from perdure.tools.accounts import run_provider_tool
 from perdure.tools.assets import run_asset_tool
-from perdure.tools.builtin import HTTP_REQUEST
+from perdure.tools.builtin import DELEGATE, HTTP_REQUEST, RUN_JOB
 from perdure.tools.definitions import MAX_RESULT_BYTES, ConnectionLost, ResultTooLarge, ToolResult
 from perdure.tools.mcp_questions import Asker, InputRequired
 from perdure.tools.mcp_server import McpServer
 from perdure.tools.toolbox import address_for, open_toolbox
+from perdure.trees.drafting import draft_child
 from perdure.wording import quote
 
 _MAX_PROGRESS_CHARS = MAX_RESULT_BYTES // 4
@@ -40,7 +41,7 @@ _PROGRESS_CUT = f"[Progress past {_MAX_PROGRESS_CHARS:,} characters is not kept.
 
 async def run_tool(
     services: Services, job: Job, call: Call, stream: TextStream
-) -> ToolResult | Lost | Asked:
+) -> ToolResult | Lost | Asked | Handover:
     """A tool's own error is a result like any other: the model reads it, and nothing retries it."""
     seconds = call.spec.timeout_seconds
     try:
@@ -53,6 +54,8 @@ async def run_tool(
                 return ToolResult(
                     await run_provider_tool(services.connections, job, *named, call.input)
                 )
+            if call.tool in (RUN_JOB, DELEGATE):
+                return await outlast_outage(partial(draft_child, services.drafter, job, call))
             if call.tool == HTTP_REQUEST:
                 return await http_request(services.url_guard, call.input, call.id, seconds + 1)
             if call.tool == SEARCH_TOOLS and job.agent:

@@ -50,6 +50,8 @@ class Agent(BaseModel):
     max_output_tokens: int | None
     continue_at_tokens: int | None
     title_model: str | None
+    description: str | None = None
+    delegates: list[str] = Field(default_factory=list)
     settings: JsonObject = Field(default_factory=dict)
     endpoints: dict[str, str] = Field(default_factory=dict)
     """By model, the agent in perdure.toml whose address, key and extras it is called with.
@@ -97,6 +99,9 @@ class Agents:
             and any(environment.get(key) for key in PROVIDER_KEYS[provider_of(agent.model)])
         }
         self._known = built_in | configured
+        for name, agent in configured.items():
+            for unknown in (it for it in agent.delegates if it not in self._known):
+                raise InvalidInput(f"agents.{name}.delegates: {self._unknown(unknown)}")
         self.offered = list((configured | with_keys).values())
         self.configured = config.agents
         """As perdure.toml has them, with their secrets."""

@@ -137,6 +137,10 @@ class AgentConfig(StrictModel):
     settings: OperatorSettings = Field(default_factory=OperatorSettings)
     fallback: list[ModelName] = Field(default_factory=list)
     instructions: Text | None = None
+    description: Text | None = None
+    """What it is good at, for the agents that may delegate to it."""
+    delegates: list[str] = Field(default_factory=list)
+    """The agents that it may hand tasks to, with the tool `delegate`."""
     tools: list[str] = Field(default=["*"])
     max_turns: Count = Field(default=100, ge=1, le=1_000_000)
     """Model calls in answer to one message, after which the job waits for a person."""

@@ -22,6 +22,9 @@ from perdure.tasks.kind import Task
 from perdure.telemetry import metrics, traces
 from perdure.tools.builtin import ACTIVITY_TOOLS
 from perdure.tools.definitions import Tool
+from perdure.trees import ancestors, descendants
+from perdure.trees.asks import gather_asks
+from perdure.trees.calls import Delegate, RunJob
 from perdure.webhooks.announcements import announce
 
 EXECUTORS: list[Executor] = [
@@ -34,6 +37,8 @@ EXECUTORS: list[Executor] = [
     Sleep(),
     waiting.WaitForEvent(),
     CallbackUrl(),
+    RunJob(),
+    Delegate(),
     ServerTool(),
 ]
 
@@ -51,9 +56,11 @@ def build_registry(drafter: Drafter) -> Registry:
         JobKind.TASK: Task(),
     }
     hooks = Hooks(
-        before_advance=[admission.admit],
+        before_advance=[ancestors.follow_ancestors, descendants.take_totals, admission.admit],
         after_advance=[
             unreported.reserve_stopped,
+            descendants.tell_descendants,
+            gather_asks,
             announce,
             chains.enqueue_next_steps,
             batches.count_members,

@@ -49,7 +49,7 @@ async def delete_aged_events(database: Database, settings: Settings) -> bool:
 
 async def _delete_jobs(store: JobStore, cutoff: datetime) -> bool:
     is_aged = (col(Job.completed_at) < cutoff) & (col(Job.kind) != JobKind.TEMPLATE)
-    is_aged &= ~col(Job.has_untold) & ~_is_needed()
+    is_aged &= ~col(Job.has_untold) & ~_is_needed() & ~_is_in_kept_tree(cutoff)
     aged = select(Job.id).where(is_aged, ~(col(Job.id) == any_of(store.quarantine.job_ids)))
     oldest = aged.order_by(col(Job.completed_at)).limit(JOBS_AT_ONCE)
     async with store.database.statement() as session:
@@ -70,6 +70,18 @@ def _is_needed() -> ColumnElement[bool]:
         unfinished.where(other.id == Job.continued_in).exists(),
         unfinished.where(other.chain_id == Job.chain_id).exists(),
         open_batches.where(Batch.id == Job.batch_id).exists(),
+    )
+
+
+def _is_in_kept_tree(cutoff: datetime) -> ColumnElement[bool]:
+    """A tree goes as a whole, with its root, since a retry of that would resume its children."""
+    other = aliased(Job)
+    has_root = select(other.id).where(other.id == Job.root_id).exists()
+    below = select(other.id).where(other.root_id == Job.id)
+    return or_(
+        col(Job.calling_job_id).is_not(None) & has_root,
+        below.where(col(other.completed_at).is_(None)).exists(),
+        below.where(col(other.completed_at) >= cutoff).exists(),
     )
 
 

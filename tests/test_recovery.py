@@ -174,3 +174,21 @@ def test_postgres_alone_is_a_whole_backup(stack, probe):
     with Worker(stack):
         assert job.settled().outcome == ("waiting", "completed")
     assert later.starts == 1
+
+
+def test_kill_9_of_the_worker_starts_no_child_twice(stack, provider):
+    gate = Gate()
+    script = provider.script(then=Say(gate, "Done."))
+    root = stack.api.plan(*(step(f"s{n}", "run_job", message=script.message()) for n in range(20)))
+    with Worker(stack) as worker:
+        assert gate.reached.wait(60)  # while its siblings are being started
+        worker.kill()
+    gate.open()
+    with Worker(stack):
+        detail = root.settled()
+
+    children = stack.api.get(f"{root.path}/children").json()["jobs"]
+    assert detail.job["state"] == "completed"
+    assert sorted(it["parent_call_id"] for it in children) == sorted(
+        it["id"] for it in detail["calls"]
+    )

@@ -7,11 +7,12 @@ from perdure.orchestration.contract import JobView, OpenCall
 _SUMMARY_CHARS = 60  # Temporal takes 400 bytes
 
 
-def show(view: JobView) -> None:
+def show(view: JobView, *, with_root: bool) -> None:
+    with_root = with_root and view.root_id is not None and workflow.patched("shows-root")
     shown = workflow.info().typed_search_attributes
     changes = [
         key.value_set(value)
-        for key, value in view.search_attributes().items()
+        for key, value in view.search_attributes(with_root=with_root).items()
         if shown.get(key) != value
     ]
     if changes:

@@ -184,7 +184,7 @@ class JobWorkflow:
                 self._adopt(await steps.refresh(self._start.job_id), is_current=True)
         if self._is_deleted or self._view is None:
             return None
-        display.show(self._view)
+        display.show(self._view, with_root=self._start.shows_root)
         return self._view
 
     def _adopt(self, report: Report, *, is_current: bool = False) -> None:

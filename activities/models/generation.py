@@ -40,6 +40,7 @@ from perdure.spending.charges import NoRoom
 from perdure.spending.prices import USUAL_OUTPUT_TOKENS
 from perdure.spending.reservations import Estimate, Grant, is_limited, reserve
 from perdure.spending.rules import read_rules
+from perdure.tools.delegation import with_delegation
 from perdure.tools.toolbox import open_toolbox
 
 logger = logging.getLogger(__name__)
@@ -170,7 +171,10 @@ class Generator:
         instructions = paragraphs(
             *instructions_of(job, call), demand, *toolbox.given, *toolbox.outages
         )
-        allowed = await toolbox.offered(agent.tools)
+        offered = await toolbox.offered(agent.tools)
+        allowed = await with_delegation(
+            self._services.tools, self._services.agents, job, agent, offered
+        )
         choice = settings_of(job, call).get("tool_choice")
         tools = within_limit(allowed, turns, str(call.model), choice)
         from_tools = await load_tool_files(self._services.database, job.id, turns)

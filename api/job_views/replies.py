@@ -40,12 +40,27 @@ class HoldReply(Reply):
     since: datetime
     timeout_at: datetime | None
     timeout_action: TimeoutAction
+    held_by: JobId | None
+    """The ancestor whose hold this is, and on which a person decides."""
 
 
 class DeclaredToolReply(Reply):
     name: str
     description: str
     input_schema: JsonObject
+
+
+class AskReply(Reply):
+    job_id: JobId
+    """The descendant to approve, answer or release."""
+    waiting_for: WaitingFor
+    call_id: CallId | None
+    """Null if that job as a whole waits: it is held, or has reached `max_turns`."""
+    tool: str | None
+    input: JsonObject | None
+    """The call's input, unless it is over 4,000 characters."""
+    reason: str | None
+    """Why that job is held."""
 
 
 class JobFields(Reply):
@@ -70,6 +85,15 @@ class JobFields(Reply):
     user_id: str
     org_id: str
     parent_job_id: str | None
+    parent_call_id: CallId | None
+    """The `run_job` or `delegate` call that it answers."""
+    root_job_id: JobId | None
+    """The first job of its tree. Null for that job, and outside trees."""
+    depth: int
+    """How many ancestors it has in its tree."""
+    total_descendants: int
+    blocked_by: list[AskReply]
+    """The first things that its descendants need of a person, even while others still run."""
     continued_in: str | None
     """The child job that has taken over this conversation."""
     schedule: ScheduleReply | None
@@ -87,7 +111,7 @@ class JobFields(Reply):
     """A queued job's, or the answer that fitted the job's `result_schema`."""
     replayed_from: str | None
     total_cost: Dollars | None
-    """The sum of its calls' costs in US dollars, or null if a model's price is not known."""
+    """In US dollars, with its descendants'. Null if a model's price is not known."""
     title_cost: Dollars | None
     total_input_tokens: int
     total_output_tokens: int
@@ -102,9 +126,14 @@ class JobFields(Reply):
             "schedule": job.schedule and ScheduleReply.of(job),
             "tags": job.tags or {},
             "hold": job.open_hold,
+            "parent_call_id": job.calling_call_id,
+            "root_job_id": job.root_id,
+            "depth": len(job.ancestor_ids or ()),
+            "total_descendants": job.below.jobs,
+            "blocked_by": job.blocked_by,
             "total_cost": job.cost,
-            "total_input_tokens": job.input_tokens,
-            "total_output_tokens": job.output_tokens,
+            "total_input_tokens": job.total_input_tokens,
+            "total_output_tokens": job.total_output_tokens,
         }
         return cls.model_validate(same | worded)
 
@@ -165,7 +194,9 @@ class CallReply(Reply):
     superseded_by: CallId | None
     """The model call that took this failed one's place."""
     served_by: JobId | None
-    """The queued job that carries it out."""
+    """The queued job or the child that carries it out."""
+    blocked_by: list[AskReply]
+    """What that child, or a job below it, needs of a person."""
     decision: DecisionReply | None
     attempt: int
     cost: Dollars | None
@@ -185,6 +216,7 @@ class CallReply(Reply):
     def of(cls, call: ShownCall) -> Self:
         record = call.record
         worded: dict[str, Any] = {"execution_target": record.target, "mode": record.message_mode}
+        worded["blocked_by"] = record.asks.root if record.asks else []
         streamed = {"partial": call.partial, "reasoning": call.reasoning}
         return cls.model_validate(vars(record) | worded | streamed)
 

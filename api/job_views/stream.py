@@ -82,13 +82,16 @@ def _describe(step: Progress, wording: type[CallReply], deltas: bool) -> dict[st
                 "jobId": job.public_id,
                 "title": job.title,
                 "tokenUsage": {
-                    "inputTokens": job.input_tokens,
-                    "outputTokens": job.output_tokens,
-                    "totalTokens": job.input_tokens + job.output_tokens,
+                    "inputTokens": job.total_input_tokens,
+                    "outputTokens": job.total_output_tokens,
+                    "totalTokens": job.total_input_tokens + job.total_output_tokens,
                     "estimatedCost": None if job.cost is None else float(job.cost),
                 },
                 "state": job.state,
                 spell("waiting_for"): waiting_for(job),
+                spell("blocked_by"): [
+                    {spell(name): value for name, value in ask} for ask in job.blocked_by
+                ],
                 "error": job.error,
                 spell("continued_in"): job.continued_in,
             }

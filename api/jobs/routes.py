@@ -101,6 +101,13 @@ async def list_calls(
     return replies.CallList(calls=shown, has_more=len(found) > page.limit)
 
 
+@router.get("/{job_id}/children", openapi_extra=READ_JOBS)
+async def list_children(services: TheServices, job: ReadableJob, page: ThePage) -> replies.JobList:
+    """The jobs whose `parent_job_id` it is; the oldest first."""
+    jobs = await reading.list_children(services.database, job, **vars(page))
+    return replies.JobList(jobs=[replies.ListedJob.of(child) for child in jobs])
+
+
 @router.get("/{job_id}/stream", openapi_extra=READ_JOBS, **streams.documented(stream.EXAMPLE))
 async def stream_job(
     request: Request,

@@ -29,6 +29,10 @@ class PlatformHold(replies.HoldReply, Camel):
     pass
 
 
+class PlatformAsk(replies.AskReply, Camel):
+    pass
+
+
 class PlatformSchedule(ScheduleReply, Camel):
     pass
 
@@ -43,6 +47,7 @@ class PlatformJob(replies.JobFields, Camel):
     max_turns: Annotated[int | None, Field(exclude=True)]
     max_cost_usd: Annotated[Dollars | None, Field(exclude=True)]
     hold: PlatformHold | None
+    blocked_by: list[PlatformAsk]  # type: ignore[assignment]
     created_at: datetime
     updated_at: datetime
     completed_at: datetime | None
@@ -66,6 +71,7 @@ class Approval(PlatformDecision):
 
 class PlatformCall(replies.CallReply, Camel):
     decision: PlatformDecision | None
+    blocked_by: list[PlatformAsk]  # type: ignore[assignment]
 
 
 class PlatformMessage(replies.MessageReply, Camel):

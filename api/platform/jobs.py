@@ -123,6 +123,15 @@ async def list_calls(
     return Paged.of(page, map(replies.PlatformCall.of, found))
 
 
+@router.get("/{job_id}/children", openapi_extra=READ_JOBS)
+async def list_children(
+    services: TheServices, job: ReadableJob, page: ThePage
+) -> Paged[replies.PlatformJob]:
+    """The jobs whose `parentJobId` it is; the oldest first."""
+    jobs = await reading.list_children(services.database, job, **page.and_one_more)
+    return Paged.of(page, map(replies.PlatformJob.of, jobs))
+
+
 @router.patch("/{job_id}", openapi_extra=WRITE_JOBS)
 async def update_job(job: TheJob, body: UpdateJob) -> replies.PlatformJob:
     """A job that waits at its limit goes on once the limit is raised."""

@@ -95,13 +95,14 @@ class AgentReply(CamelReply):
     model: str
     fallback: list[str]
     tools: list[str]
+    delegates: list[str]
     max_turns: int
 
     @classmethod
     def of(cls, agent: Agent, asset: Asset | None) -> Self:
         if asset is None:
-            return cls(**vars(agent), name=agent.id, description=None, source="server")
-        return cls(**vars(agent), name=asset.name, description=asset.description, source="asset")
+            return cls(**vars(agent), name=agent.id, source="server")
+        return cls(**vars(agent), name=asset.name, source="asset")
 
 
 class AgentList(Listing[AgentReply]):

@@ -19,6 +19,7 @@ _WAITS = {
     WaitingFor.APPROVAL: "A call waits for approval.",
     WaitingFor.QUESTION: "A question waits for an answer.",
     WaitingFor.LIMIT: "It has reached max_turns.",
+    WaitingFor.BLOCKED_CHILD: "A child job waits for a person.",
 }
 
 
@@ -94,6 +95,8 @@ class Fetched(Reply):
     """The tool whose input the payload is, if an agent or a plan called one."""
     call_id: Maybe[str] = None
     """That call's id, which is its idempotency key."""
+    context: Maybe[JsonObject] = None
+    """That of the job that made the call."""
 
     @classmethod
     def of(cls, lease: Lease) -> Self:
@@ -117,6 +120,7 @@ class Fetched(Reply):
             reply.budget = BudgetOutlook.model_validate(lease.outlook)
         if work.serves:
             reply.tool, reply.call_id = work.serves.tool, work.serves.call_id
+            reply.context = job.context
         return reply
 
 

@@ -34,6 +34,7 @@ _OTHER_MODULES = (
         "orchestration.outbox",
         "quality.scores",
         "schedules.runs",
+        "spending.trees",
         "webhooks.cursors",
     ),
 )

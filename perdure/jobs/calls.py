@@ -60,7 +60,7 @@ async def start(change: JobChange, call: Call) -> None:
         change.move(call, CallStatus.WAITING, WaitingFor.APPROVAL)
     else:
         await change.executor_of(call).start(change, call)
-        _set_time_limit(change, call)
+        set_time_limit(change, call)
 
 
 async def apply_deadlines(change: JobChange) -> None:
@@ -74,7 +74,7 @@ async def apply_deadlines(change: JobChange) -> None:
             _time_out(change, call)
         else:
             await change.executor_of(call).on_deadline(change, call)
-            _set_time_limit(change, call)
+            set_time_limit(change, call)
 
 
 async def pass_on_news(change: JobChange, call_ids: Collection[str] | None) -> None:
@@ -149,6 +149,8 @@ def require_waiting(call: Call, expected: WaitingFor, what: str) -> None:
             WaitingFor.QUESTION: "it is a question, which input answers",
             WaitingFor.EVENT: "it waits for an event",
             WaitingFor.WORKER: "a queue's worker is to run it",
+            WaitingFor.CHILD: f"it waits for the job {call.served_by}",
+            WaitingFor.BLOCKED_CHILD: "a descendant needs a person, and `blocked_by` names it",
         }.get(call.waiting_for, "the client is to run it")
         raise CallNotWaiting(f"The call is not waiting for {what}: {actual}.")
 
@@ -207,12 +209,12 @@ def _note_on_input(call: Call) -> str:
 def _time_limit(change: JobChange, call: Call) -> datetime | None:
     """When a call that only waits has used up its step's `timeout_seconds`."""
     seconds, executor = call.spec.time_limit, change.executor_of(call)
-    if not (seconds and call.started_at) or executor.needs_worker or executor.keeps_timeout:
+    if not (seconds and call.started_at) or needs_worker(change, call) or executor.keeps_timeout:
         return None
     return call.started_at + timedelta(seconds=seconds)
 
 
-def _set_time_limit(change: JobChange, call: Call) -> None:
+def set_time_limit(change: JobChange, call: Call) -> None:
     if not call.status.is_finished and (limit := _time_limit(change, call)):
         call.due_at = min(limit, call.due_at or limit)
         change.keep(call)

@@ -24,6 +24,7 @@ from perdure.jobs.registry import Registry
 from perdure.jobs.specs import CallSpec
 from perdure.jobs.states import CALL_MOVES, JOB_MOVES, CallStatus, JobState, WaitingFor
 from perdure.jobs.tables import Call, Job, JobProgress
+from perdure.jobs.tree_terms import Ask
 from perdure.jobs.values import read_values, write_values
 from perdure.orchestration.contract import Signal
 from perdure.orchestration.outbox import Delivery, OutboxRow
@@ -58,6 +59,8 @@ _WRITE = Prepared(writing(upsert=[Job, Call], insert=[EventRow, OutboxRow]), dic
 
 Nudged = tuple[str, str | None]
 """A job, and the call that has news. With None, any of its calls may have."""
+NO_CALL = ""
+"""In place of that call, where the news is for the job as a whole."""
 
 
 class IllegalMove(RuntimeError):
@@ -84,6 +87,10 @@ class JobChange:
         """Who asked for the change. None for Perdure itself, and for an operator in Temporal."""
         self.is_new = is_new
         self.had_ended = job.state.has_ended
+        self.earlier_hold = job.open_hold
+        self.is_nudged = False
+        self.is_orphaned = False
+        """An ancestor has been deleted, and so is this job once the change is stored."""
         self.is_altered = False
         """The job is to be stored, even if there is no event."""
         self.now: datetime = max(now(), job.last_event_at + TICK)
@@ -103,6 +110,10 @@ class JobChange:
         self.to_wake: set[str] = set()
         self.after_commit: list[Callable[[], None]] = []
         self.to_nudge: set[Nudged] = set()
+        self.to_nudge_where: list[ColumnElement[bool]] = []
+        """Conditions on jobs that may be too many to name."""
+        self.new_asks: list[Ask] = []
+        """What descendants have begun to need of a person."""
         self.entries: dict[str, JsonObject] = {}
         """For the ledger, by call."""
         self.children: list[JobChange] = []
@@ -122,6 +133,9 @@ class JobChange:
     @property
     def changed_calls(self) -> Iterable[Call]:
         return (self.touched | self._unstored).values()
+
+    def has_noted(self, kind: EventType) -> bool:
+        return any(event.type is kind for event in self.events)
 
     async def load_calls_in_play(self, also: str | None = None) -> None:
         """Not every open call, so that a step of a large plan costs little more than any other."""
@@ -237,7 +251,7 @@ class JobChange:
         if call.lease_until is not None:
             self.to_wake.add(call.id)  # its worker must let go, and one that waits for it may go on
         call.status, call.waiting_for = status, waiting_for
-        call.lease_until = call.due_at = None
+        call.lease_until = call.due_at = call.asks = None
         if call.waits_in and status is not CallStatus.READY:
             call.leave_line()
         if status.is_finished:

@@ -10,6 +10,7 @@ from perdure.jobs.tables import Job
 from perdure.jobs.transcript import ModelTurn, UserTurn, read_transcript, render
 
 _INHERITED = {
+    *("root_id", "ancestor_ids", "calling_job_id", "calling_call_id", "as_child", "detached_at"),
     *("org_id", "user_id", "scene_id", "asset_ids", "kind", "title", "title_source"),
     *("auto_approve", "agent_id", "agent", "max_turns", "turns", "owes_reply", "template_id"),
     *("instructions", "settings", "tools"),
@@ -46,6 +47,11 @@ async def continue_in_child(change: JobChange) -> None:
             last_event_at=change.now,
         )
     )
+
+    if parent.as_child:
+        child.job.request_digest = parent.request_digest
+        if change.had_ended:  # so no call waits for it
+            child.job.detached_at = change.now
 
     # The message that is to be answered goes over word for word, not in the summary.
     if parent.owes_reply and len(turns) > 1 and isinstance(last := turns[-1], UserTurn):

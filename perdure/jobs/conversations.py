@@ -2,6 +2,9 @@
 
 from datetime import timedelta
 
+from sqlalchemy import func
+from sqlmodel import col, select
+
 from perdure.agents import Agent
 from perdure.errors import InvalidState
 from perdure.events.log import read_texts
@@ -10,6 +13,7 @@ from perdure.jobs.change import JobChange
 from perdure.jobs.specs import InputMode, Purpose
 from perdure.jobs.states import CallStatus, JobState
 from perdure.jobs.tables import Call, Job
+from perdure.tools.builtin import DELEGATE, LLM_GENERATE, RUN_JOB
 
 
 async def advance(change: JobChange) -> None:
@@ -56,6 +60,22 @@ def retry_turn(change: JobChange) -> None:
         raise InvalidState(f"The job is {job.state}, so its turn cannot be retried.")
     job.owes_reply, job.turns = True, 0
     change.reopen()
+
+
+async def resume_children(change: JobChange) -> None:
+    """Those that a stop cut off. Told that they were cancelled, the model would start them anew."""
+    if change.job.descendants is None:
+        return
+    asked = select(func.max(Call.position)).where(
+        Call.job_id == change.job.id, Call.tool == LLM_GENERATE
+    )
+    unreported = col(Call.position) > (await change.session.scalar(asked) or 0)
+    is_for_child = col(Call.tool).in_([RUN_JOB, DELEGATE]) & col(Call.served_by).is_not(None)
+    for call in await change.load(
+        unreported, is_for_child, col(Call.status) == CallStatus.CANCELLED
+    ):
+        if call.spec.is_built_in:
+            calls.reset(change, call)
 
 
 def retry_tool_call(change: JobChange, call: Call) -> None:

@@ -4,7 +4,7 @@ Every write is fenced by the call's status and attempt, so a worker that has bee
 dead changes nothing.
 """
 
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from datetime import timedelta
@@ -55,7 +55,14 @@ class Lost:
     usage: Usage | None = None
 
 
-Outcome = ToolResult | Generation | Lost | Hold | Wait | Asked
+@dataclass(frozen=True)
+class Handover:
+    """The worker has prepared the call, and its executor takes over under the job's lock."""
+
+    apply: Callable[[JobChange, Call], Awaitable[None]]
+
+
+Outcome = ToolResult | Generation | Lost | Hold | Wait | Handover | Asked
 
 
 async def claim(
@@ -137,7 +144,7 @@ async def settle(
                 if tail := streamed[call.streamed_chars - held.call.streamed_chars :]:
                     change.add_text(call, tail)
                 change.checked_result = checked
-                _apply(change, call, outcome)
+                await _apply(change, call, outcome)
     return view_of(change)
 
 
@@ -182,12 +189,15 @@ def _is_answer(call: Call, reply: Reply) -> bool:
     return generations.spec_of(call).purpose is Purpose.REPLY and not reply.tool_calls
 
 
-def _apply(change: JobChange, call: Call, outcome: Outcome) -> None:
+async def _apply(change: JobChange, call: Call, outcome: Outcome) -> None:
     match outcome:
         case Lost(cause):
             _lose(change, call, cause)
         case ToolResult():
             calls.finish(change, call, outcome)
+        case Handover(apply):
+            await apply(change, call)
+            calls.set_time_limit(change, call)
         case Hold():  # it is on the job already, unless it has since been lifted
             change.move(call, CallStatus.PENDING)
             call.started_at = None

@@ -15,7 +15,7 @@ from perdure.jobs.drafts import Drafter, Instructions, Name, Recipe, blank_job
 from perdure.jobs.errors import CallNotFound
 from perdure.jobs.lookup import JobRef, find_job
 from perdure.jobs.specs import GenerationSpec, InputMode, Purpose
-from perdure.jobs.states import CallStatus
+from perdure.jobs.states import FOR_A_CHILD, CallStatus
 from perdure.jobs.steps import CheckedStep
 from perdure.jobs.store import JobStore
 from perdure.jobs.tables import Call, Job, TitleSource
@@ -246,7 +246,13 @@ def _is_summary(call: Call) -> bool:
 
 def _refuse_to_repeat(change: JobChange, reused: Iterable[Call]) -> None:
     """The fork would have to run an unfinished call as well, which nobody has asked for."""
-    if call := next((it for it in reused if calls.may_be_taking_effect(change, it)), None):
+    # A fork would start a child of its own, which would repeat all that the first one does.
+    risky = (
+        it
+        for it in reused
+        if calls.may_be_taking_effect(change, it) or it.waiting_for in FOR_A_CHILD
+    )
+    if call := next(risky, None):
         raise InvalidState(
             f"The call {call.id} is under way and is not safe to repeat. Fork when it has ended."
         )

@@ -115,7 +115,7 @@ def accept_reply(change: JobChange, call: Call, reply: Reply) -> None:
     job, purpose = change.job, spec_of(call).purpose
     if call.input_tokens is None:
         job.unpriced_calls += 1
-        entries.enter(change, call.id, call.model, Usage(0, 0), entries.Added())
+        entries.enter(change, call.id, call.model, Usage(0, 0), entries.Added(unpriced_calls=1))
     output = {"content": reply.text, "finish_reason": reply.finish_reason}
     if reply.cut_short_by:
         output["cut_short_by"] = reply.cut_short_by

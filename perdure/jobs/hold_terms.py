@@ -46,3 +46,12 @@ class Hold(BaseModel):
     since: datetime | None = None
     timeout_at: datetime | None = None
     timeout_action: TimeoutAction = TimeoutAction.NONE
+    held_by: str | None = None
+    """The ancestor whose hold or limit this is. A person decides there, for the whole tree."""
+    revision: int | None = None
+    """Set if the job itself met that ancestor's limit: the limit's revision at the time."""
+
+    def passed_down(self, holder_id: str, at: datetime) -> "Hold":
+        """As the descendants of a job with this hold have it."""
+        held_by = self.held_by or holder_id
+        return Hold(cause=self.cause, reason=self.reason, since=at, held_by=held_by)

@@ -48,6 +48,11 @@ def inherited_from(source: Job) -> HoldRequest | None:
     return HoldRequest(reason=hold.reason) if hold and not hold.cause.is_about_spending else None
 
 
+def refuse_if_inherited(job: Job) -> None:
+    if (hold := job.open_hold) and hold.held_by:
+        raise InvalidState(f"The job is held with its ancestor {hold.held_by}. Decide on that one.")
+
+
 def place(change: JobChange, hold: Hold, timeout: timedelta | None = None) -> None:
     times = {"since": change.now, "timeout_at": timeout and change.now + timeout}
     change.job.hold = hold.model_copy(update=times)
@@ -83,7 +88,7 @@ def outlast_end(job: Job) -> None:
     job.is_waived = False
     if job.hold:
         asked_anew = job.hold.model_copy(update={"timeout_at": None})
-        job.hold = None if job.hold.cause.is_about_spending else asked_anew
+        job.hold = None if job.hold.cause.is_about_spending or job.hold.held_by else asked_anew
 
 
 def record_decision(change: JobChange, by: Decider, *, approved: bool, reason: str | None) -> Hold:

@@ -11,6 +11,7 @@ from sqlalchemy import (
     ARRAY,
     BigInteger,
     Column,
+    ColumnElement,
     Identity,
     Index,
     Text,
@@ -31,7 +32,7 @@ from perdure.database.connection import Database
 from perdure.errors import InvalidInput
 from perdure.events.tables import EventType
 from perdure.jobs import calls
-from perdure.jobs.change import JobChange, Nudged
+from perdure.jobs.change import NO_CALL, JobChange, Nudged
 from perdure.jobs.kinds.base import Kind
 from perdure.jobs.lookup import visible_to
 from perdure.jobs.states import JobKind, JobState
@@ -127,7 +128,7 @@ async def check_dependencies(change: JobChange) -> None:
 async def look_at_related(change: JobChange) -> None:
     # Deleted first, so that what is read next includes all that these nudges were about.
     taken = delete(Nudge).where(col(Nudge.job_id) == change.job.id).returning(col(Nudge.call_id))
-    named = set(await change.session.scalars(taken))
+    named, change.is_nudged = set(await change.session.scalars(taken)), True
     if change.job.is_awaiting:
         await check_dependencies(change)
     await change.kind.on_news(change, None if None in named else set(filter(None, named)))
@@ -138,9 +139,14 @@ async def nudge_related(session: AsyncSession, changes: Sequence[JobChange]) -> 
     ended = [change.job for change in changes if change.has_just_ended]
     for change in changes:
         caller = change.kind.calling_call(change.job)
-        if caller and (change.has_just_ended or _has_progressed(change)):
+        if caller and (change.has_just_ended or change.has_noted(EventType.PROGRESS)):
             nudged.add(caller)
-    return await _nudge(session, nudged, [job.id for job in ended if job.is_needed])
+        if change.is_orphaned:  # so that a crash before its deletion leaves a reminder
+            nudged.add((change.job.id, NO_CALL))
+    job_ids = await nudge(session, nudged, [job.id for job in ended if job.is_needed])
+    for condition in (it for change in changes for it in change.to_nudge_where):
+        job_ids += await _nudge_where(session, condition)
+    return list(dict.fromkeys(job_ids))
 
 
 async def unlink(session: AsyncSession, kind: Kind, job: Job) -> list[str]:
@@ -149,7 +155,9 @@ async def unlink(session: AsyncSession, kind: Kind, job: Job) -> list[str]:
     if not kind.is_external:
         servers = select(Call.served_by).where(Call.job_id == job.id, calls.IS_OPEN)
         others += ((server_id, None) for server_id in await session.scalars(servers) if server_id)
-    nudged = await _nudge(session, others, [job.id] if job.is_needed else [])
+    nudged = await nudge(session, others, [job.id] if job.is_needed else [])
+    if job.descendants:
+        nudged += await _nudge_where(session, col(Job.calling_job_id) == job.id)
     if job.depends_on:
         await session.execute(delete(Dependency).where(col(Dependency.job_id) == job.id))
     if job.is_needed and job.state is JobState.COMPLETED:
@@ -164,10 +172,6 @@ async def nudged_jobs(session: AsyncSession, limit: int, skipped: Collection[str
         is_there = select(Job.id).where(Job.id == Nudge.job_id).exists()
         await session.execute(delete(Nudge).where(col(Nudge.job_id) == any_of(job_ids), ~is_there))
     return job_ids
-
-
-def _has_progressed(change: JobChange) -> bool:
-    return any(event.type is EventType.PROGRESS for event in change.events)
 
 
 async def _give_up(change: JobChange, needed: str, fate: str) -> None:
@@ -185,8 +189,14 @@ async def _deleted_too_soon(change: JobChange, deleted: Collection[str]) -> set[
     return set(await change.session.scalars(still_needed))
 
 
-async def _nudge(
-    session: AsyncSession, nudged: Collection[Nudged], needed: Sequence[str]
+async def _nudge_where(session: AsyncSession, condition: ColumnElement[bool]) -> list[str]:
+    jobs = select(Job.id, literal(NO_CALL)).where(condition)
+    stored = insert(Nudge).from_select(["job_id", "call_id"], jobs).returning(col(Nudge.job_id))
+    return list(await session.scalars(stored))
+
+
+async def nudge(
+    session: AsyncSession, nudged: Collection[Nudged], needed: Sequence[str] = ()
 ) -> list[str]:
     if not nudged and not needed:
         return []

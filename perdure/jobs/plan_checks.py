@@ -9,6 +9,7 @@ from typing import Any
 from perdure.agents import Agents
 from perdure.documents import JsonObject
 from perdure.errors import InvalidInput
+from perdure.ids import is_server_id
 from perdure.jobs import conditions
 from perdure.jobs.loops import FOR_EACH, require_list
 from perdure.jobs.params import BadParams, Params, name_in
@@ -25,7 +26,7 @@ from perdure.jobs.references import (
 from perdure.jobs.specs import CallSpec, GenerationSpec, LoopSpec, Purpose
 from perdure.jobs.steps import CheckedStep, LoopDefinition
 from perdure.schemas.inputs import Allowance, find_problem
-from perdure.tools.builtin import LLM_GENERATE
+from perdure.tools.builtin import DELEGATE, LLM_GENERATE, RUN_JOB
 from perdure.tools.toolbox import Toolbox
 from perdure.wording import quote, shorten, suggest
 
@@ -86,7 +87,13 @@ class _Checker:
             self.allowance,
         ):
             raise InvalidInput(problem)
+        if not (has_references and is_reference(given)) and (problem := tool.find_misuse(given)):
+            raise InvalidInput(problem)
         spec = CallSpec.of(tool, chosen_by_model=self.by_model)
+        if spec.is_built_in and tool.name in (RUN_JOB, DELEGATE):
+            named = given.get("agent_id", given.get("agent"))
+            if isinstance(named, str) and not is_server_id("ast", named):
+                self.agents.require(named)
         if tool.name == LLM_GENERATE:
             chosen = given.get("agent", self.agent_id)
             if not isinstance(chosen, str | None):

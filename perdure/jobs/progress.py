@@ -8,13 +8,15 @@ from sqlalchemy.ext.asyncio import AsyncSession
 from perdure.ids import digest_of
 from perdure.jobs import calls, conversations, holds
 from perdure.jobs.change import JobChange
+from perdure.jobs.hold_terms import Hold
 from perdure.jobs.registry import Hooks
 from perdure.jobs.states import FOR_A_PERSON, CallStatus, JobState, WaitingFor
 from perdure.jobs.tables import Call, Job, TitleSource
 from perdure.orchestration.contract import MAX_CONCURRENT_CALLS, JobView, OpenCall
-from perdure.spending import ledger
+from perdure.spending import ledger, trees
 from perdure.wording import shorten
 
+_BLOCKING = (*FOR_A_PERSON, WaitingFor.BLOCKED_CHILD)
 _QUOTES_THE_USER = (TitleSource.PROVISIONAL, TitleSource.MESSAGE)
 _TITLE_CHARS = 150  # Temporal takes 2 KB, and a character may be escaped as twelve bytes
 
@@ -34,6 +36,7 @@ async def advance_all(
         every += changes
         changes = [child for change in changes for child in change.children]
     await ledger.write_entries(session, every)
+    await trees.add_changes(session, every)
     return every
 
 
@@ -44,7 +47,9 @@ async def _advance(change: JobChange) -> None:
     if job.state.has_ended:
         holds.outlast_end(job)
     is_asking = any(call.waiting_for in FOR_A_PERSON for call in change.calls.values())
-    job.needs_person = is_asking or job.state is JobState.BLOCKED or job.open_hold is not None
+    # In a tree, only the job on which a person must act counts.
+    is_blocked = job.state is JobState.BLOCKED and job.waiting_for is not WaitingFor.BLOCKED_CHILD
+    job.needs_person = is_asking or (not job.open_hold.held_by if job.open_hold else is_blocked)
 
 
 def subjects_of(job: Job) -> list[str]:
@@ -68,8 +73,8 @@ def derive_state(change: JobChange) -> None:
     job.due_at = min(filter(None, deadlines), default=None)
     statuses = {call.status for call in in_play if not call.spec.loop}
     waits = {call.waiting_for for call in in_play}
-    has_timer = any(call.due_at and call.waiting_for not in FOR_A_PERSON for call in in_play)
-    if CallStatus.RUNNING in statuses or is_due or waits - {None, *FOR_A_PERSON}:
+    has_timer = any(call.due_at and call.waiting_for not in _BLOCKING for call in in_play)
+    if CallStatus.RUNNING in statuses or is_due or waits - _at_a_standstill(hold):
         change.set_state(JobState.RUNNING)
     elif hold:
         change.set_state(JobState.BLOCKED, hold.cause.waiting_for)
@@ -78,8 +83,8 @@ def derive_state(change: JobChange) -> None:
     elif has_timer or (job.is_awaiting and in_play):
         change.set_state(JobState.SCHEDULED)
     elif in_play:
-        approval = WaitingFor.APPROVAL in waits
-        change.set_state(JobState.BLOCKED, WaitingFor.APPROVAL if approval else WaitingFor.QUESTION)
+        reason = next((it for it in _BLOCKING if it in waits), WaitingFor.QUESTION)
+        change.set_state(JobState.BLOCKED, reason)
     elif conversations.is_out_of_turns(job):
         change.set_state(JobState.BLOCKED, WaitingFor.LIMIT)
     elif not job.state.has_ended:
@@ -103,6 +108,7 @@ def view_of(change: JobChange) -> JobView:
         kind=job.kind,
         state=job.state,
         org_id=job.org_id,
+        root_id=job.root_id or (job.id if job.descendants else None),
         title=None if job.title_source in _QUOTES_THE_USER else shorten(job.title, _TITLE_CHARS),
         waiting_for=job.waiting_for,
         open_calls=running_first[: job.max_calls + MAX_CONCURRENT_CALLS],
@@ -123,6 +129,16 @@ def as_open_call(change: JobChange, call: Call) -> OpenCall:
         waiting_for=call.waiting_for,
         needs_worker=calls.needs_worker(change, call),
     )
+
+
+def _at_a_standstill(hold: Hold | None) -> set[WaitingFor | None]:
+    """The waits that only a person can end. A hold reaches the jobs that carry out calls."""
+    waits: set[WaitingFor | None] = {None, *_BLOCKING}
+    if hold:
+        waits.add(WaitingFor.CHILD)
+    if hold and not hold.cause.is_about_spending:
+        waits.add(WaitingFor.WORKER)
+    return waits
 
 
 def _in_play(change: JobChange) -> list[Call]:

@@ -83,6 +83,21 @@ async def list_jobs(
         return list(await session.scalars(jobs.limit(limit).offset(offset)))
 
 
+async def list_children(database: Database, ref: JobRef, *, limit: int, offset: int) -> list[Job]:
+    async with database.statement() as session:
+        job = await find_job(session, ref)
+        children = select(Job).where(
+            col(Job.parent_job_id).in_(
+                {job.id, job.public_id}
+            ),  # one value keeps the index's order
+            Job.org_id == job.org_id,
+            Job.created_at >= job.created_at,  # a deleted job may have had the same alias
+            *([visible_to(ref.caller)] if ref.caller else []),
+        )
+        in_order = children.order_by(col(Job.created_at), col(Job.id))
+        return list(await session.scalars(in_order.limit(limit).offset(offset)))
+
+
 async def read_jobs(database: Database, job_ids: Collection[str]) -> dict[str, Job]:
     """For the engine: it checks nobody's rights."""
     if not job_ids:

@@ -14,6 +14,7 @@ from perdure.jobs.fan_out import ItemCounts
 from perdure.jobs.specs import InputMode
 from perdure.jobs.states import CallStatus, WaitingFor
 from perdure.jobs.tables import Call, Decision
+from perdure.jobs.tree_terms import Asks
 from perdure.tools.definitions import Target
 from perdure.wording import quote
 
@@ -42,6 +43,7 @@ class CallRecord(BaseModel):
     losses: int = 0
     superseded_by: str | None = None
     served_by: str | None = None
+    asks: Asks | None = None
     streamed_chars: int = 0
     reasoning_chars: int = 0
     cost: Decimal | None = None

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import BaseModel, Field
 
 from perdure.events.tables import EventType
-from perdure.jobs import holds
+from perdure.jobs import authority, holds
 from perdure.jobs.change import JobChange
 from perdure.jobs.decisions import Decider, awaiting_approval, decide
 from perdure.jobs.drafts import MaxTurns
@@ -28,6 +28,8 @@ class JobEdit(BaseModel):
 
 async def apply_edit(change: JobChange, edit: JobEdit, by: Decider) -> None:
     job = change.job
+    if edit.auto_approve and job.ancestor_ids:
+        await authority.require_of_ancestors(change)
     if edit.title is not None:
         job.title, job.title_source = edit.title, TitleSource.GIVEN
         change.note(EventType.TITLE, {"title": job.title})
@@ -39,7 +41,7 @@ async def apply_edit(change: JobChange, edit: JobEdit, by: Decider) -> None:
         job.max_cost_usd = edit.max_cost_usd
         # The server's next model call checks the price again, which a worker's would not.
         lifted = (HoldCause.CAP,) if job.work else (HoldCause.CAP, HoldCause.UNPRICED)
-        if job.open_hold and job.open_hold.cause in lifted:
+        if job.open_hold and job.open_hold.cause in lifted and not job.open_hold.held_by:
             holds.release(change, by, "The cap was changed.", waive=False)
     if changed := edit.model_dump(mode="json", exclude_unset=True, exclude={"title"}):
         change.note(EventType.SETTINGS, changed | {"by": by.id})

@@ -72,6 +72,7 @@ class WaitingFor(StrEnum):
 
 
 FOR_A_PERSON = (WaitingFor.APPROVAL, WaitingFor.QUESTION)
+FOR_A_CHILD = (WaitingFor.CHILD, WaitingFor.BLOCKED_CHILD)
 
 _J, _C = JobState, CallStatus
 
@@ -88,7 +89,7 @@ JOB_MOVES: Mapping[JobState, Set[JobState]] = {
 CALL_MOVES: Mapping[CallStatus, Set[CallStatus]] = {
     _C.PENDING: {_C.READY, _C.RUNNING, _C.WAITING, _C.COMPLETED, _C.FAILED, _C.CANCELLED},
     _C.READY: {_C.PENDING, _C.RUNNING, _C.CANCELLED},
-    _C.RUNNING: {_C.PENDING, _C.READY, _C.COMPLETED, _C.FAILED, _C.CANCELLED},
+    _C.RUNNING: {_C.PENDING, _C.READY, _C.WAITING, _C.COMPLETED, _C.FAILED, _C.CANCELLED},
     _C.WAITING: {_C.PENDING, _C.COMPLETED, _C.FAILED, _C.CANCELLED},
     _C.COMPLETED: set(),
     _C.FAILED: {_C.PENDING},

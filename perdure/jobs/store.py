@@ -32,6 +32,7 @@ from perdure.jobs.tables import Call, Job
 from perdure.orchestration.contract import Signal
 from perdure.orchestration.outbox import Delivery, OutboxRow
 from perdure.schemas.checker import SchemaChecker
+from perdure.spending.trees import delete_totals
 
 T = TypeVar("T")
 
@@ -94,7 +95,15 @@ class JobStore:
         self._announce(every, deliveries)
         for listener in self.hooks.after_commit:
             listener(every)
-        await self._pass_on(nudged, now=pass_on)
+        if orphans := [change.job.id for change in every if change.is_orphaned]:
+            await self._delete_orphans(orphans)
+        # A child's worker does not queue for its parent's lock, as all its siblings would too.
+        is_in_tree = all(change.job.as_child and not change.caller for change in changes.all)
+        await self._pass_on(nudged, now=pass_on, wait=not (changes.all and is_in_tree))
+        for change in every if nudged and pass_on else ():
+            # The next read of any ancestor shows what a person has done to a descendant.
+            for job_id in (change.job.ancestor_ids or [])[-2::-1] if change.caller else ():
+                await self._pass_on([job_id], now=True)
         for change in every:
             if pass_on and change.awaits_check and change.signal:
                 # The change itself is stored, and whatever fails here is left to the workflow.
@@ -203,11 +212,21 @@ class JobStore:
         # An ended job's workflow closes by itself, so Temporal is spared a request for each.
         return len(await self._delete(find, end_workflows=False))
 
-    async def apply_nudges(self, job_ids: Sequence[str]) -> None:
-        await self.change_each(job_ids, links.look_at_related, Signal.WAKE, pass_on=False)
+    async def apply_nudges(self, job_ids: Sequence[str], *, wait: bool = True) -> None:
+        look = links.look_at_related
+        await self.change_each(job_ids, look, Signal.WAKE, pass_on=False, wait=wait)
+
+    async def _delete_orphans(self, job_ids: Sequence[str]) -> None:
+        """They have ended, so their workflows close by themselves. A locked one keeps its nudge."""
+        find = partial(lock_unchanged, job_ids=job_ids, org_ids=None, wait=False)
+        await self._delete(find, end_workflows=False, pass_on=False)
 
     async def _delete(
-        self, find: Callable[[AsyncSession], Awaitable[list[Job]]], *, end_workflows: bool = True
+        self,
+        find: Callable[[AsyncSession], Awaitable[list[Job]]],
+        *,
+        end_workflows: bool = True,
+        pass_on: bool = True,
     ) -> set[str]:
         async with self.transaction() as changes:
             session, kinds, nudged = changes.session, self.registry.kinds, list[str]()
@@ -225,6 +244,7 @@ class JobStore:
                 subjects.update(progress.subjects_of(job))
             await session.execute(delete(EventRow).where(col(EventRow.job_id) == any_of(job_ids)))
             await drop_errands(session, job_ids)
+            await delete_totals(session, jobs)
             await session.execute(delete(Job).where(col(Job.id) == any_of(job_ids)))
             ends = [
                 Delivery(
@@ -238,16 +258,17 @@ class JobStore:
             self.wakeups.publish(subject)
         for end in ends:
             self._deliver(end)
-        await self._pass_on(nudged, now=True)
+        await self._pass_on(list(dict.fromkeys(nudged)), now=pass_on)
         return job_ids
 
-    async def _pass_on(self, nudged: Sequence[str], *, now: bool) -> None:
+    async def _pass_on(self, nudged: Sequence[str], *, now: bool, wait: bool = True) -> None:
         if not nudged:
             return
         if now:
             # The change itself is stored, and whatever fails here is left to the sweeper.
             with contextlib.suppress(DatabaseUnavailable):
-                await self.quarantine.isolating(nudged[:_NUDGED_AT_ONCE], self.apply_nudges)
+                apply = partial(self.apply_nudges, wait=wait)
+                await self.quarantine.isolating(nudged[:_NUDGED_AT_ONCE], apply)
         self.has_work_due.set()
 
     def _announce(self, every: Sequence[JobChange], deliveries: Sequence[Delivery]) -> None:

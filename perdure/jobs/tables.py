@@ -18,6 +18,7 @@ from perdure.jobs.hold_terms import Hold
 from perdure.jobs.receivers import Receiver, Receivers
 from perdure.jobs.specs import CallSpec, Reservation
 from perdure.jobs.states import CallStatus, JobKind, JobState, WaitingFor
+from perdure.jobs.tree_terms import Ask, Asks, ChildTerms, Descendants, Totals
 from perdure.orchestration.contract import MAX_CONCURRENT_CALLS
 from perdure.queues.work import Work
 from perdure.schedules.timetable import Schedule
@@ -25,6 +26,8 @@ from perdure.spending.labels import labels_of
 from perdure.tasks.terms import TaskTerms
 from perdure.tools.builtin import only_reads
 from perdure.wording import shorten
+
+_NO_DESCENDANTS = Totals()
 
 
 class TitleSource(StrEnum):
@@ -72,7 +75,11 @@ class Job(PlainRow, table=True):
             *("org_id", "queue", "state", "priority", "created_at"),
             postgresql_where=text("queue IS NOT NULL AND completed_at IS NULL"),
         ),
-        *map(_where_set, ("unique_key", "cache_key", "batch_id", "chain_id", "parent_job_id")),
+        *map(_where_set, ("unique_key", "cache_key", "batch_id", "chain_id")),
+        _where_set("parent_job_id", "created_at"),
+        _where_set("root_id", "completed_at"),
+        _where_set("calling_job_id", "calling_call_id"),
+        Index("jobs_detached_idx", "root_id", postgresql_where=text("detached_at IS NOT NULL")),
         Index(
             None,
             "template_id",
@@ -105,6 +112,16 @@ class Job(PlainRow, table=True):
     root_id: str | None = optional()
     ancestor_ids: list[str] | None = optional(Json)
     """The jobs whose calls started it, from its tree's root to its parent. A root has none."""
+    calling_job_id: str | None = optional()
+    calling_call_id: str | None = optional()
+    """The `run_job` or `delegate` call that it answers. A continuation takes this over."""
+    as_child: ChildTerms | None = optional(ModelJson(ChildTerms))
+    detached_at: datetime | None = optional(UTCDateTime)
+    """When a person reopened it, though that call no longer waited for it."""
+    descendants: Descendants | None = optional(ModelJson(Descendants))
+    """Set once it has had a child."""
+    asks: Asks | None = optional(ModelJson(Asks))
+    """The first things that its descendants need of a person. A child lists its own too."""
     continued_in: str | None = optional()
     template_id: str | None = optional()
     schedule: Schedule | None = optional(ModelJson(Schedule))
@@ -222,12 +239,33 @@ class Job(PlainRow, table=True):
     @property
     def cost(self) -> Decimal | None:
         """None if any call has no known price: a partial sum would pass for the whole."""
-        return None if self.unpriced_calls else self.known_cost
+        below = self.below
+        return None if self.unpriced_calls or below.unpriced_calls else self.known_cost + below.cost
+
+    @property
+    def has_descendants(self) -> bool:
+        return self.descendants is not None
+
+    @property
+    def below(self) -> Totals:
+        return self.descendants.totals if self.descendants else _NO_DESCENDANTS
+
+    @property
+    def total_input_tokens(self) -> int:
+        return self.input_tokens + self.below.input_tokens
+
+    @property
+    def total_output_tokens(self) -> int:
+        return self.output_tokens + self.below.output_tokens
+
+    @property
+    def blocked_by(self) -> list[Ask]:
+        return [ask for ask in self.asks.root if ask.job_id != self.id] if self.asks else []
 
     @property
     def spent(self) -> Decimal:
         """What counts against its caps."""
-        return self.known_cost + self.inherited_cost
+        return self.known_cost + self.inherited_cost + self.below.cost
 
     @property
     def labels(self) -> list[str]:
@@ -266,6 +304,7 @@ class Call(PlainRow, table=True):
         ),
         Index("calls_step_idx", "job_id", "step_id", postgresql_where=text("step_id IS NOT NULL")),
         _of_job_where_set("calls_parked_idx", "parked_in", "position"),
+        Index("calls_asks_idx", "job_id", "position", postgresql_where=text("asks IS NOT NULL")),
         _of_job_where_set("calls_items_idx", "loop_id", "item_index"),
         Index(
             "calls_parked_due_idx",
@@ -325,7 +364,9 @@ class Call(PlainRow, table=True):
     """How often its worker or its MCP server has vanished under it."""
     superseded_by: str | None = optional()
     served_by: str | None = optional()
-    """The queued job that carries it out."""
+    """The queued job or the child that carries it out."""
+    asks: Asks | None = optional(ModelJson(Asks))
+    """What that child, or a job below it, needs of a person."""
     streamed_chars: int = required(Integer, default=0)
     reasoning_chars: int = required(Integer, default=0)
 

@@ -37,6 +37,7 @@ async def approve(
     held_since: datetime | None = None,
 ) -> None:
     job, hold = change.job, change.job.open_hold
+    holds.refuse_if_inherited(job)
     if held_since and held_since != (hold and hold.since):
         raise InvalidState("held_since: That hold has been decided meanwhile.")
     if hold is None:
@@ -62,6 +63,7 @@ async def approve(
 async def reject(change: JobChange, by: Decider, reason: str | None, feedback: str | None) -> None:
     """With feedback the job is not cancelled: its agent goes on, and is given that."""
     job = change.job
+    holds.refuse_if_inherited(job)
     if job.open_hold is None:
         await _decide_calls(change, by, approved=False, reason=feedback or reason)
         if feedback is None:

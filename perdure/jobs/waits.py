@@ -41,7 +41,8 @@ _FRONTS = Prepared(
             FROM lines WHERE name IS NOT NULL
         )
         SELECT name AS line, front.id AS call_id, status = 'ready' AS is_woken, need,
-            jobs.id, org_id, tags, max_cost_usd, known_cost + inherited_cost AS spent
+            jobs.id, org_id, tags, max_cost_usd, known_cost + inherited_cost AS spent,
+            ancestor_ids, descendants IS NOT NULL AS has_descendants
         FROM lines, LATERAL (
             SELECT job_id, id, status, need, waiting_since FROM calls
             WHERE waits_in = name AND status = 'ready' AND waiting_since > :recently
@@ -76,6 +77,8 @@ class Waiter:
     labels: list[str]
     max_cost_usd: Decimal | None
     spent: Decimal
+    ancestor_ids: list[str] | None
+    has_descendants: bool
 
 
 Lines = dict[str, list[Waiter]]

@@ -30,6 +30,8 @@ STATUS = SearchAttributeKey.for_keyword("JobStatus")
 KIND = SearchAttributeKey.for_keyword("JobKind")
 ORGANIZATION = SearchAttributeKey.for_keyword("JobOrganization")
 SEARCH_ATTRIBUTES = (TITLE, STATUS, KIND, ORGANIZATION)
+ROOT = SearchAttributeKey.for_keyword("JobRoot")
+"""Optional, since a namespace that was set up by hand for 0.1.0 lacks it."""
 
 
 class Signal(StrEnum):
@@ -61,6 +63,8 @@ class JobView(BaseModel):
     kind: JobKind
     state: JobState
     org_id: str
+    root_id: str | None = None
+    """Of its tree, which may be the job's own."""
     title: str | None = None
     waiting_for: WaitingFor | None = None
     open_calls: list[OpenCall] = []
@@ -72,10 +76,12 @@ class JobView(BaseModel):
     published: int = 0
     """How many events there are for its webhook receivers."""
 
-    def search_attributes(self) -> dict[SearchAttributeKey[str], str]:
+    def search_attributes(self, *, with_root: bool) -> dict[SearchAttributeKey[str], str]:
         # `ready` lasts milliseconds, and every change here costs Temporal a write.
         status = JobState.RUNNING if self.state is JobState.READY else self.state
         shown = {STATUS: status.value, KIND: self.kind.value, ORGANIZATION: self.org_id}
+        if with_root and self.root_id:
+            shown[ROOT] = self.root_id
         return shown | {TITLE: self.title} if self.title else shown
 
 
@@ -85,6 +91,8 @@ class JobStart(BaseModel):
     view: JobView | None = None
     """Saves the first look at the rows, where the starter has just written them."""
     heartbeat_timeout_seconds: float = 10
+    shows_root: bool = False
+    """Whether the namespace has the search attribute for it."""
     signal_prefix: str | None = None
     signals_received: int = 0
     """With the prefix, it lets operators' signals be numbered on across a continue-as-new."""

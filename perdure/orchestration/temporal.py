@@ -14,7 +14,12 @@ from temporalio.api.operatorservice.v1 import (
 from temporalio.api.taskqueue.v1 import TaskQueue
 from temporalio.api.workflowservice.v1 import DescribeTaskQueueRequest
 from temporalio.client import Client, WorkflowQueryFailedError
-from temporalio.common import Priority, SearchAttributePair, TypedSearchAttributes
+from temporalio.common import (
+    Priority,
+    SearchAttributeKey,
+    SearchAttributePair,
+    TypedSearchAttributes,
+)
 from temporalio.contrib.pydantic import pydantic_data_converter
 from temporalio.exceptions import WorkflowAlreadyStartedError
 from temporalio.service import RPCError, RPCStatusCode, TLSConfig
@@ -42,6 +47,7 @@ class Temporal:
         self._client: Client | None = None
         self._connecting = asyncio.Lock()
         self._may_register = True
+        self._shows_root = False
 
     async def client(self) -> Client:
         """Connects on first use, so that the API starts and accepts jobs with Temporal down."""
@@ -63,7 +69,7 @@ class Temporal:
             await _terminate(client, delivery.job_id, "The job was deleted.")
             return
         view = delivery.view
-        shown = view.search_attributes() if view else {}
+        shown = view.search_attributes(with_root=self._shows_root) if view else {}
         with contextlib.suppress(WorkflowAlreadyStartedError):
             await client.start_workflow(
                 contract.WORKFLOW,
@@ -71,6 +77,7 @@ class Temporal:
                     job_id=delivery.job_id,
                     idle_seconds=self._settings.idle_seconds,
                     view=view,
+                    shows_root=self._shows_root,
                     heartbeat_timeout_seconds=self._settings.heartbeat_timeout_seconds,
                 ),
                 id=delivery.job_id,
@@ -117,6 +124,7 @@ class Temporal:
         client = await self.client()
         if self._may_register:
             await _register_search_attributes(client)
+        self._shows_root = await _offers_root(client)
 
     async def count_workers(self) -> int:
         """Temporal remembers a poller for some minutes, so the quiet ones are left out."""
@@ -163,6 +171,9 @@ class Temporal:
                 raise
             self._may_register = False
             logger.info("Perdure may not register search attributes, and assumes that they exist.")
+        self._shows_root = await _offers_root(client)
+        if not self._shows_root:
+            logger.info("To filter by a tree's root, add the search attribute JobRoot (Keyword).")
         return client
 
 
@@ -191,14 +202,30 @@ async def _terminate(client: Client, job_id: str, reason: str) -> None:
             raise
 
 
-async def _register_search_attributes(client: Client) -> None:
+async def _offers_root(client: Client) -> bool:
+    """Perdure may lack the right to add it, or the namespace the room. Then a query tells."""
+    try:
+        await _register_search_attributes(client, [contract.ROOT])
+    except RPCError:
+        try:
+            await client.count_workflows(f"{contract.ROOT.name} = 'any'", rpc_timeout=_RPC_TIMEOUT)
+        except RPCError as error:
+            if error.status is not RPCStatusCode.INVALID_ARGUMENT:
+                raise
+            return False
+    return True
+
+
+async def _register_search_attributes(
+    client: Client, keys: Collection[SearchAttributeKey[str]] = contract.SEARCH_ATTRIBUTES
+) -> None:
     operator, namespace = client.operator_service, client.namespace
     listed = await operator.list_search_attributes(
         ListSearchAttributesRequest(namespace=namespace), timeout=_RPC_TIMEOUT
     )
     missing = {
         key.name: IndexedValueType.INDEXED_VALUE_TYPE_KEYWORD
-        for key in contract.SEARCH_ATTRIBUTES
+        for key in keys
         if key.name not in listed.custom_attributes
     }
     if missing:

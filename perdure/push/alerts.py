@@ -31,7 +31,7 @@ def news_in(change: JobChange) -> str | None:
     if not job.state.has_ended:
         return str(need["waitingFor"]) if (need := new_need(change)) else None
     # Programs start these by the thousand, and collect the results themselves.
-    is_routine = job.kind is JobKind.QUEUED or job.operation is not None
+    is_routine = job.kind is JobKind.QUEUED or job.operation is not None or job.root_id
     is_over = change.state_changed and job.state in _ENDS and not job.continued_in
     return job.state if is_over and not is_routine else None
 

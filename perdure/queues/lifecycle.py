@@ -73,18 +73,15 @@ def advance(change: JobChange) -> None:
         change.set_state(JobState.RUNNING)
         return
 
-    if (
-        not (change.ending or job.state.has_ended)
-        and work.expire_at
-        and work.expire_at <= change.now
-    ):
+    expire_at = None if job.hold and job.hold.held_by else work.expire_at
+    if not (change.ending or job.state.has_ended) and expire_at and expire_at <= change.now:
         change.ending, work.failed_at = (JobState.FAILED, EXPIRED), change.now
     if change.ending:
         change.set_state(change.ending[0], error=change.ending[1])
     if job.state.has_ended:
         job.due_at = None
     elif job.hold:
-        job.due_at = _earliest(job.hold.timeout_at, work.expire_at)
+        job.due_at = _earliest(job.hold.timeout_at, expire_at)
         change.set_state(JobState.BLOCKED, job.hold.cause.waiting_for)
     else:
         not_before = work.not_before if work.not_before and work.not_before > change.now else None

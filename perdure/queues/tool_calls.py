@@ -14,6 +14,7 @@ from perdure.jobs.tables import Call, Job
 from perdure.queues.lifecycle import EXPIRED
 from perdure.queues.rows import queued_job, work_of
 from perdure.queues.work import ServedCall, Work
+from perdure.spending.trees import attach
 from perdure.tools.builtin import MAX_SLEEP_SECONDS
 from perdure.tools.definitions import Target, ToolResult
 
@@ -25,7 +26,7 @@ class QueueTool(Executor):
         return call.spec.target is Target.QUEUE
 
     async def start(self, change: JobChange, call: Call) -> None:
-        call.started_at, call.served_by = change.now, _enqueue(change, call)
+        call.started_at, call.served_by = change.now, await _enqueue(change, call)
         change.move(call, CallStatus.WAITING, WaitingFor.WORKER)
 
     async def on_news(self, change: JobChange, open_calls: Sequence[Call]) -> None:
@@ -64,7 +65,7 @@ async def cancel_if_unwanted(change: JobChange) -> None:
         change.ending = JobState.CANCELLED, None
 
 
-def _enqueue(change: JobChange, call: Call) -> str:
+async def _enqueue(change: JobChange, call: Call) -> str:
     job = change.job
     work = Work(
         serves=ServedCall(job_id=job.id, call_id=call.id, tool=call.tool),
@@ -72,9 +73,9 @@ def _enqueue(change: JobChange, call: Call) -> str:
     )
     if not call.is_retry_safe:
         work.max_attempts = 1
-    shared = {"tags": job.tags, "parent_job_id": job.public_id}
+    shared = {"tags": job.tags, "context": job.context}
     server = queued_job(job.org_id, job.user_id, str(call.spec.queue), call.input, work, **shared)
-    change.add_child(server)
+    await attach(change, server)
     return server.id
 
 
@@ -100,9 +101,9 @@ async def _take_result(change: JobChange, call: Call, server: Job | None) -> Non
 
 
 def _pass_on_cost(change: JobChange, call: Call, server: Job) -> None:
-    """The ledger has it under the queued job, and this job's total and caps need it too."""
-    change.job.known_cost += server.known_cost
-    change.job.unpriced_calls += server.unpriced_calls
+    if server.root_id is None:  # from 0.1.0, so it is in none of the tree's totals
+        change.job.known_cost += server.known_cost
+        change.job.unpriced_calls += server.unpriced_calls
     if server.unpriced_calls:
         call.cost = None
     elif server.known_cost:

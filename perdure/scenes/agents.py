@@ -20,6 +20,12 @@ from perdure.wording import quote
 
 def check_models(agents: Agents, fields: AgentFields) -> None:
     """The operator's keys pay, so a scene chooses only among the providers that they serve."""
+    for name in fields.delegates or ():
+        if not (agents.find(name) or is_server_id("ast", name)):
+            raise InvalidInput(
+                f"fields.delegates: There is no agent {quote(name)}. Name one of the server's, or "
+                "an asset by its id."
+            )
     providers = agents.providers
     named = [("model", fields.model), *(("fallback", model) for model in fields.fallback or ())]
     for field, model in named:
@@ -78,6 +84,7 @@ async def _agent_assets(
 def _agent_of(agents: Agents, asset: Asset) -> Agent:
     fields = AgentFields.model_validate(asset.fields)
     changes = fields.model_dump(exclude_none=True, exclude={"model", "fallback", "settings"})
+    changes.setdefault("description", asset.description or asset.name)
     base = agents.find(fields.model)
     if base is None:
         base = agents.require(None)

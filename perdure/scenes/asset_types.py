@@ -25,6 +25,12 @@ class AgentFields(StrictModel):
     """One of the server's agents, to build on, or a model of a provider that it has set up."""
     fallback: Annotated[list[str], Field(max_length=10)] | None = None
     instructions: str | None = None
+    description: Annotated[str, Field(max_length=2_000)] | None = None
+    """What it is good at, for the agents that may delegate to it. Default: the asset's."""
+    delegates: (
+        Annotated[list[Annotated[str, Field(max_length=200)]], Field(max_length=100)] | None
+    ) = None
+    """The agents that it may hand tasks to: the server's by name, and the scene's by asset id."""
     tools: Annotated[list[Annotated[str, Field(max_length=200)]], Field(max_length=200)] | None = (
         None
     )

@@ -28,7 +28,7 @@ from perdure.spending.headroom import lock_headroom, take_capacity
 from perdure.spending.labels import EVERYTHING
 from perdure.spending.prices import Usage, account_name
 from perdure.spending.rates import Window
-from perdure.spending.rules import BudgetExceeded, Cap, Rules, Spender, read_rules
+from perdure.spending.rules import BudgetExceeded, Cap, Payer, Rules, read_rules
 from perdure.spending.tables import UsageEntry
 
 TITLE, TRANSCRIPTION = "title", "transcription"
@@ -62,6 +62,8 @@ class _Request:
     labels: list[str]
     max_cost_usd = None
     spent = Decimal(0)
+    ancestor_ids = None
+    has_descendants = False
 
 
 def is_charge(entry: UsageEntry) -> bool:
@@ -91,7 +93,7 @@ async def open_for_job(store: JobStore, job_id: str, quote: Quote) -> UsageEntry
         job, session = change.job, change.session
         entry, rules = _draft(job, quote, job.tags), await read_rules(session, job.org_id)
         found = job.hold or await _obstacle(
-            session, rules, job, entry, lambda cap: cap.is_operators or not job.is_waived
+            session, rules, job, entry, lambda cap: not cap.is_waived_for(job)
         )
         if isinstance(found, Cap):
             unpriced = quote.worst is None
@@ -129,7 +131,8 @@ async def book(change: JobChange, charge: UsageEntry, usage: Usage | None) -> No
         change.entries[charge.call_id] = row
         if not charge.call_id.startswith(TITLE):
             job.known_cost += row["added_cost"]
-            job.unpriced_calls += row["cost"] is None
+            row["added_unpriced_calls"] = int(row["cost"] is None)
+            job.unpriced_calls += row["added_unpriced_calls"]
         elif row["cost"] is not None:
             job.title_cost = (job.title_cost or 0) + row["added_cost"]
     change.to_wake.add(entries.spending_subject(charge.org_id))
@@ -146,13 +149,14 @@ async def settle(store: JobStore, charge: UsageEntry, usage: Usage | None) -> No
         store.wakeups.publish(entries.spending_subject(charge.org_id))
 
 
-def _draft(job: Spender, quote: Quote, tags: dict[str, str] | None) -> UsageEntry:
+def _draft(job: Payer, quote: Quote, tags: dict[str, str] | None) -> UsageEntry:
     provider, model = account_name(quote.model)
     is_priced = quote.worst is not None
     return UsageEntry(
         job_id=job.id,
         call_id=new_id(quote.purpose),
         org_id=job.org_id,
+        ancestor_ids=job.ancestor_ids,
         tags=tags,
         labels=job.labels,
         model=model,
@@ -168,15 +172,15 @@ def _draft(job: Spender, quote: Quote, tags: dict[str, str] | None) -> UsageEntr
 async def _obstacle(
     session: AsyncSession,
     rules: Rules,
-    job: Spender,
+    job: Payer,
     entry: UsageEntry,
     applies: Callable[[Cap], bool],
 ) -> Cap | Wait | None:
     """The cap that has no room for the entry, or the wait for others' reservations."""
-    if entry.reserved == 0 or not any(map(applies, rules.own_caps(job))):
+    if entry.reserved == 0 or not (job.ancestor_ids or any(map(applies, rules.own_caps(job)))):
         return None
     headroom = await lock_headroom(session, rules, job, entry.call_id)
-    caps, worst = list(filter(applies, headroom.rules.own_caps(job))), entry.reserved
+    caps, worst = list(filter(applies, headroom.caps(job))), entry.reserved
     too_small = (cap for cap in caps if worst is None or worst > cap.left)
     return next(too_small, None) or headroom.wait_for(caps, job, worst or Decimal(0))
 

@@ -17,6 +17,7 @@ class Added:
     output_tokens: int = 0
     counted_tokens: int = 0
     """Input tokens that its provider's window has already."""
+    unpriced_calls: int = 0
 
     @classmethod
     def beside_window(cls, usage: Usage, cost: Decimal) -> "Added":
@@ -34,6 +35,7 @@ def book(change: JobChange, call: Call, usage: Usage) -> None:
         (usage.cost or Decimal(0)) - (call.cost or 0),
         usage.input_tokens - (call.input_tokens or 0),
         usage.output_tokens - (call.output_tokens or 0),
+        unpriced_calls=(usage.cost is None) - was_unpriced,
     )
     call.input_tokens, call.output_tokens = usage.input_tokens, usage.output_tokens
     call.cached_tokens, call.cost, call.reservation = usage.cached_tokens, usage.cost, None
@@ -41,7 +43,7 @@ def book(change: JobChange, call: Call, usage: Usage) -> None:
     job.input_tokens += added.input_tokens
     job.output_tokens += added.output_tokens
     job.known_cost += added.cost
-    job.unpriced_calls += (usage.cost is None) - was_unpriced
+    job.unpriced_calls += added.unpriced_calls
     if reservation:
         added = replace(added, counted_tokens=reservation.counted_tokens)
     enter(change, call.id, call.model if call.spec.generation else None, usage, added)
@@ -82,6 +84,7 @@ def entry(
         "job_id": job.id,
         "call_id": call_id,
         "org_id": job.org_id,
+        "ancestor_ids": job.ancestor_ids,
         "at": at,
         "queue": job.queue,
         "tags": job.tags,

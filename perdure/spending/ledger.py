@@ -11,9 +11,11 @@ from perdure.clock import now
 from perdure.database.prepared import Prepared
 from perdure.database.rows import as_parameters
 from perdure.events.tables import EventType
-from perdure.jobs.change import JobChange
+from perdure.jobs import links
+from perdure.jobs.change import NO_CALL, JobChange
+from perdure.spending import trees
 
-_COLUMNS = """job_id, call_id, org_id, queue, tags, labels, model, provider,
+_COLUMNS = """job_id, call_id, org_id, ancestor_ids, queue, tags, labels, model, provider,
     input_tokens, output_tokens, cost, latency_ms, reserved, at"""
 _NEW_VALUES = ", ".join(f"excluded.{name.strip()}" for name in _COLUMNS.split(",")).replace(
     "excluded.latency_ms", "coalesce(excluded.latency_ms, usage.latency_ms)"
@@ -30,7 +32,7 @@ _WRITE = Prepared(
                 model text, provider text, input_tokens bigint, output_tokens bigint, cost numeric,
                 latency_ms bigint, reserved numeric, at timestamptz,
                 added_cost numeric, added_input_tokens bigint, added_output_tokens bigint,
-                added_counted_tokens bigint
+                added_counted_tokens bigint, ancestor_ids text[]
             )
             LEFT JOIN queues ON (queues.org_id, queues.name) = (it.org_id, it.queue)
         ), kept AS (
@@ -80,6 +82,8 @@ async def write_entries(session: AsyncSession, changes: Sequence[JobChange]) -> 
 async def write_entry(session: AsyncSession, entry: dict[str, object]) -> None:
     """For a reservation, or for a job that does not exist."""
     await _WRITE.run(session, **as_parameters(entries=[entry]), today=now().date())
+    ancestor_ids = await trees.add_entry(session, entry)
+    await links.nudge(session, [(job_id, NO_CALL) for job_id in ancestor_ids])
 
 
 def unwritten_cost(change: JobChange) -> Decimal:

@@ -55,7 +55,7 @@ class Grant:
 def is_limited(rules: Rules, claim: Claim) -> bool:
     provider = rules.provider(account_name(str(claim.call.model))[0])
     # A waiver is for the next call, and must not be saved up for a later cap.
-    has_cap = claim.job.is_waived or next(rules.own_caps(claim.job), None) is not None
+    has_cap = claim.job.is_waived or rules.may_cap(claim.job)
     return has_cap or Window.of_provider(claim.job.org_id, provider) is not None
 
 
@@ -131,11 +131,11 @@ async def _try(
     rules = headroom.rules
 
     grant, worst = Grant(estimate.output_tokens), None
-    if caps := list(rules.own_caps(job)):
+    if caps := headroom.caps(job):
         wanted = estimate.output_tokens or estimate.usual_output_tokens
         fitted = _fit(caps, model, estimate, wanted)
         if isinstance(fitted, Hold) and job.is_waived:
-            caps = [cap for cap in caps if cap.is_operators]
+            caps = [cap for cap in caps if not cap.is_waived_for(job)]
             fitted = _fit(caps, model, estimate, wanted) if caps else Grant(wanted)
         if isinstance(fitted, Hold):
             holds.place(change, fitted)  # here, or a cap raised in the meantime would not lift it

@@ -23,6 +23,7 @@ from perdure.quantities import spell_dollars
 from perdure.spending.policy_rules import PolicyRule
 from perdure.spending.prices import ModelPrice, Tariff, account_name
 from perdure.spending.tables import BudgetScope, OnExceed
+from perdure.spending.trees import Member
 from perdure.wording import quote
 
 _READ = Prepared(
@@ -61,6 +62,15 @@ class Spender(Protocol):
     def max_cost_usd(self) -> Decimal | None: ...
     @property
     def spent(self) -> Decimal: ...
+
+
+class Payer(Spender, Protocol):
+    """A job that reserves money, which it does under its ancestors' caps as well."""
+
+    @property
+    def ancestor_ids(self) -> list[str] | None: ...
+    @property
+    def has_descendants(self) -> bool: ...
 
 
 class _DailyTotal(BaseModel):
@@ -120,6 +130,8 @@ class Cap:
     budget: BudgetRule | None = None
     is_daily: bool = False
     is_operators: bool = False
+    ancestor: Member | None = None
+    """Whose it is, if not the job's own. A tree's root answers for the daily ones."""
 
     @property
     def left(self) -> Decimal:
@@ -130,17 +142,28 @@ class Cap:
         """Once it is reached, new jobs are refused, and queued ones wait for the next day."""
         return bool(self.is_daily and self.budget and self.budget.on_exceed is OnExceed.REJECT)
 
+    def is_waived_for(self, job: Job) -> bool:
+        """A waiver covers the job on which it was given, and none of that job's ancestors."""
+        if self.is_operators or not job.is_waived:
+            return False
+        if not (self.ancestor and self.ancestor.is_open and job.ancestor_ids):
+            return True
+        given_on = job.as_child and job.as_child.waived_by
+        return given_on in job.ancestor_ids[: job.ancestor_ids.index(self.ancestor.id) + 1]
+
     def resource(self, job: Spender) -> str:
         """What a call waits for while reservations under this cap are in its way."""
         if self.is_operators:
             return "server"
-        return f"budget:{self.budget.id}" if self.budget and self.is_daily else f"job:{job.id}"
+        if self.budget and self.is_daily:
+            return f"budget:{self.budget.id}"
+        return f"job:{(self.ancestor or job).id}"
 
     def unpriced(self, model: str) -> Hold:
         reason = f"The price of {model} is not known, so {self.name} cannot be kept."
         if self.is_operators:
             reason += " Only the server's operator can give it one."
-        return Hold(cause=HoldCause.UNPRICED, reason=reason, is_firm=self.is_operators)
+        return self._hold(HoldCause.UNPRICED, reason)
 
     def hold(self, why: str = "is reached") -> Hold:
         if self.is_operators:  # with no figures, which would tell of other organizations
@@ -148,12 +171,20 @@ class Cap:
                 f"The server's daily cap {why}. It starts anew at midnight UTC, and only the "
                 "server's operator can raise it (PERDURE_MAX_DAILY_USD)."
             )
-            return Hold(cause=HoldCause.BUDGET, reason=reason, is_firm=True)
+            return self._hold(HoldCause.BUDGET, reason)
         figures = f"{spell_dollars(self.spent)} of {spell_dollars(self.limit)} is spent"
-        return Hold(
-            cause=HoldCause.BUDGET if self.budget else HoldCause.CAP,
-            reason=f"{self.name[0].upper()}{self.name[1:]} {why}: {figures}.",
-            budget_id=self.budget.id if self.budget else None,
+        return self._hold(
+            HoldCause.BUDGET if self.budget else HoldCause.CAP,
+            f"{self.name[0].upper()}{self.name[1:]} {why}: {figures}.",
+            self.budget.id if self.budget else None,
+        )
+
+    def _hold(self, cause: HoldCause, reason: str, budget_id: str | None = None) -> Hold:
+        hold = Hold(cause=cause, reason=reason, budget_id=budget_id, is_firm=self.is_operators)
+        if not (self.ancestor and self.ancestor.is_open):  # one that has ended cannot be held
+            return hold
+        return hold.model_copy(
+            update={"held_by": self.ancestor.id, "revision": self.ancestor.revision}
         )
 
 
@@ -189,6 +220,10 @@ class Rules(BaseModel):
         of_operator = next((price for it, price in prices if account_name(it) == account), None)
         own = self.own_price(name, provider)
         return Tariff(*(listed_as or account), of_operator, own[1] if own else None)
+
+    def may_cap(self, job: Payer) -> bool:
+        """A child finds its ancestors' caps only as it reserves."""
+        return bool(job.ancestor_ids) or next(self.own_caps(job), None) is not None
 
     def own_caps(self, job: Spender) -> Iterator[Cap]:
         """Those on what the server itself calls for the job, so the operator's too."""

@@ -37,6 +37,8 @@ class UsageEntry(SQLModel, table=True):
     job_id: str = required(key=True)
     call_id: str = required(key=True)
     org_id: str = required()
+    ancestor_ids: list[str] | None = optional(ARRAY(Text))
+    """Its job's, against whose caps it counts too."""
     queue: str | None = optional()
     tags: dict[str, str] | None = optional(Jsonb)
     labels: list[str] = required(ARRAY(Text))

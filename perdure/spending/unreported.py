@@ -66,7 +66,7 @@ async def _worst_case(session: AsyncSession, job: Job, call: Call) -> Usage | No
     if not call.spec.generation or (call.reservation and call.reservation.cost is not None):
         return None
     rules = await read_rules(session, job.org_id)
-    if call.reservation is None and next(rules.own_caps(job), None):
+    if call.reservation is None and rules.may_cap(job):
         return None
     read = await _likely_input_tokens(session, job, call)
     written = output_limit_of(job, call) or USUAL_OUTPUT_TOKENS

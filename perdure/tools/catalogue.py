@@ -29,6 +29,9 @@ UNVETTED_REMEDY = "Set `approval` under their [mcp_servers.NAME] or [tools.NAME]
 
 class Catalogue:
     def __init__(self, config: Config, built_in: Sequence[Tool]) -> None:
+        # Opt-in tools came after 0.1.0, so they give way to an operator's tool of the same name.
+        declared = {name for name, it in config.tools.items() if it.target != "server"}
+        built_in = [it for it in built_in if not (it.is_opt_in and it.name in declared)]
         for tool in built_in:
             override = config.tools.get(tool.name)
             if override and (override.target != "server" or override.input_schema is not None):
@@ -140,8 +143,10 @@ class Catalogue:
         remote = [
             from_mcp(server.name, tool) for server in self.servers.values() for tool in server.tools
         ]
-        uses = Counter(tool.name for tool in (*self._built_in, *remote))
-        tools = {tool.name: self._override(tool, tool.name) for tool in self._built_in}
+        taken = {tool.name for tool in remote}
+        built_in = [it for it in self._built_in if not (it.is_opt_in and it.name in taken)]
+        uses = Counter(tool.name for tool in (*built_in, *remote))
+        tools = {tool.name: self._override(tool, tool.name) for tool in built_in}
         self._qualified = {}
         for tool in remote:
             qualified = f"{tool.server}_{tool.name}"

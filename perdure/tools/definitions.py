@@ -1,6 +1,6 @@
 """What a tool is, and what comes of calling one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from fnmatch import fnmatchcase
@@ -45,6 +45,8 @@ class Tool:
     needs_scene: bool = False
     is_opt_in: bool = False
     """An agent gets it only by its exact name, never through a glob."""
+    find_misuse: Callable[[JsonObject], str | None] = lambda _: None
+    """A rule on which keys go together, since providers refuse a schema that states one."""
 
     def matches(self, patterns: Sequence[str]) -> bool:
         """Whether an agent with these `tools` is offered it."""

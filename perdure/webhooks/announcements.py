@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from pydantic.alias_generators import to_camel
 from sqlalchemy.ext.asyncio import AsyncSession
 
 from perdure.documents import JsonObject
@@ -24,8 +25,15 @@ async def _announce(change: JobChange) -> None:
     if job.state.has_ended and change.state_changed:
         level = Level.ERROR if job.state is JobState.FAILED else Level.INFO
         _publish(change, f"job.{job.state}", level, await _end(change))
-    elif not job.state.has_ended and (need := new_need(change)):
-        _publish(change, "job.waiting", Level.WARN, need)
+    elif not job.state.has_ended:
+        for need in filter(None, [new_need(change), _new_needs_below(change)]):
+            _publish(change, "job.waiting", Level.WARN, need)
+
+
+def _new_needs_below(change: JobChange) -> JsonObject | None:
+    asks = [{to_camel(name): value for name, value in ask} for ask in change.new_asks]
+    need = {"status": "waiting", "waitingFor": WaitingFor.BLOCKED_CHILD, "blockedBy": asks}
+    return need if asks else None
 
 
 def _publish(change: JobChange, name: str, level: Level, data: JsonObject) -> None:
@@ -52,7 +60,7 @@ def new_need(change: JobChange) -> JsonObject | None:
     job, waits = change.job, {"status": "waiting"}
     is_placed = any(event.type is EventType.HOLD for event in change.events)
     # A hold also comes back with a job that is reopened, and passes to a continuation.
-    if job.hold and (is_placed or change.had_ended or change.is_new):
+    if job.hold and not job.hold.held_by and (is_placed or change.had_ended or change.is_new):
         why = {"waitingFor": job.hold.cause.waiting_for, "reason": job.hold.reason}
         return waits | why | ({} if job.hold.payload is None else {"payload": job.hold.payload})
     if asking := [call for call in change.touched.values() if call.waiting_for in FOR_A_PERSON]:

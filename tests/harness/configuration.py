@@ -62,6 +62,10 @@ retries = 0
 model = "{CLAUDE}"
 continue_at_tokens = 5000
 
+[agents.boss]
+model = "{CLAUDE}"
+delegates = ["boss"]
+
 [agents.narrow]
 model = "{CLAUDE}"
 tools = ["ec*"]

@@ -259,3 +259,23 @@ async def test_processes_share_the_work_and_a_job_that_is_reopened_meanwhile_sta
                 *(it.store.delete_ended(job_ids, has_ended) for it in (core, other))
             )
             assert sum(deleted) == 6
+
+
+def test_a_tree_ages_as_a_whole_and_leaves_nothing(stack, ada):
+    template, _ = new_template(ada, NOTE)
+    root = ada.plan(
+        step("child", "run_job", template_id=template.id), step("q", "prompt_user", content="?")
+    )
+    child_id = root.until(lambda it: it.statuses["child"] == "completed").steps["child"][
+        "served_by"
+    ]
+    tree = {root.id, child_id}
+    age(stack, jobs="completed_at")
+    delete_aged(stack)
+    assert among(stack, tree) == tree
+
+    root.send("Yes").settled()
+    age(stack, jobs="completed_at")
+    delete_aged(stack)
+    eventually(lambda: not among(stack, tree))
+    assert stack.sql("SELECT job_id FROM tree_totals WHERE job_id = %s", root.id) == []

@@ -68,7 +68,7 @@ class Kind(ABC):
 
     def calling_call(self, job: Job) -> tuple[str, str] | None:
         """The job and the call that this job carries out. It is told of progress and of the end."""
-        return None
+        return (job.calling_job_id, str(job.calling_call_id)) if job.calling_job_id else None
 
     async def take_input(self, change: JobChange, given: Input) -> None:
         raise InvalidState(self.why_closed)
@@ -81,6 +81,10 @@ class Kind(ABC):
 
     async def retry(self, change: JobChange, call_id: str | None) -> None:
         """Retries one call, or with none named, whatever stopped the job."""
+        raise InvalidState(self.why_closed)
+
+    async def resume(self, change: JobChange) -> None:
+        """For a child that failed or was stopped, when its parent's call is retried."""
         raise InvalidState(self.why_closed)
 
     def revise(self, change: JobChange, feedback: str) -> None:

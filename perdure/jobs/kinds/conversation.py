@@ -42,6 +42,7 @@ class Conversation(Orchestrated):
     async def retry_call(self, change: JobChange, call: Call | None) -> None:
         if call is None or call.spec.generation:
             conversations.retry_turn(change)
+            await conversations.resume_children(change)
             await self._take_up_agent(change)
         else:
             conversations.retry_tool_call(change, call)

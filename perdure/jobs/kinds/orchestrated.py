@@ -49,6 +49,12 @@ class Orchestrated(Kind):
         decisions.renew_approvals(change)
         await links.check_dependencies(change)
 
+    async def resume(self, change: JobChange) -> None:
+        await self.retry_call(change, None)
+        for call in change.touched.values():  # an approval takes effect once
+            if call.status is CallStatus.PENDING:
+                decisions.withdraw(call)
+
 
 def refuse_if_continued(change: JobChange) -> None:
     if change.job.continued_in:

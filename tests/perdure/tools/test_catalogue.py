@@ -124,3 +124,11 @@ async def test_a_server_that_keeps_failing_has_its_complaint_logged_once_under_i
 async def test_an_opt_in_tool_is_offered_only_by_its_exact_name(patterns, offered):
     catalogue = Catalogue(Config(), [Tool("walk", "", {}), Tool("wait", "", {}, is_opt_in=True)])
     assert [tool.name for tool in await catalogue.offered(patterns)] == offered
+
+
+def test_an_operators_tool_keeps_its_name_against_an_opt_in_tool():
+    catalogue = catalogue_of('[tools.delegate]\ntarget = "client"')
+    assert (catalogue.find("delegate").target, catalogue.find("run_job").target) == (
+        "client",
+        "server",
+    )

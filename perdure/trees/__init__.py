@@ -1,0 +1,1 @@
+"""Jobs that start other jobs. To its owner, such a tree is one job."""
