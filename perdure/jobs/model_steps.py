@@ -6,6 +6,7 @@ from perdure.errors import InvalidInput
 from perdure.jobs.references import has_reference
 from perdure.jobs.steps import CheckedStep
 from perdure.schemas.checker import SchemaChecker
+from perdure.tools.builtin import PROMPT_USER
 from perdure.wording import quote
 
 
@@ -16,7 +17,8 @@ async def check_schemas(
     for step in steps:
         await check_schemas(schemas, step.loop.body if step.loop else (), f"{step.id}.")
         schema = step.input.get("result_schema")
-        if step.spec.generation and not (step.spec.template and has_reference(schema)):
+        has_schema = step.spec.generation or step.tool == PROMPT_USER
+        if has_schema and not (step.spec.template and has_reference(schema)):
             try:
                 await schemas.check(schema, "input.result_schema")
             except InvalidInput as error:

@@ -107,7 +107,10 @@ class McpServer:
         asker: Asker | None = None,
         answers: Answers | None = None,
     ) -> mcp_types.CallToolResult:
-        """Raises `Unavailable` if it was never sent, and `ConnectionLost` if it may have been."""
+        """Raises `Unavailable` if it was never sent, and `ConnectionLost` if it may have been.
+
+        `InputRequired` means that the server wants the call again, with `answers`.
+        """
         meta = {IDEMPOTENCY_KEY: key} | (meta or {})
         for _ in range(3):
             connection = await self._usable_connection(prove=not retry_safe)

@@ -39,6 +39,8 @@ class Orchestrated(Kind):
         call = None if call_id is None else change.call(call_id)
         if call and call.superseded_by:
             raise InvalidState(f"The call has already been retried, as {call.superseded_by}.")
+        if call and (asked := call.spec.elicitation):
+            raise InvalidState(f"A tool asked this question. Retry its call, {asked.call_id}.")
         unsuccessful = (CallStatus.FAILED, CallStatus.CANCELLED)
         if call and (call.is_message or call.status not in unsuccessful):
             what = "a message" if call.is_message else call.status

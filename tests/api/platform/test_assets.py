@@ -144,6 +144,14 @@ def test_a_secret_does_not_follow_its_asset_to_another_url(ada, scene, remote, w
     assert website.requests[0].headers.keys() & {"authorization", "a", "c"} == {"c"}
 
 
+def test_a_server_that_is_an_asset_is_not_told_a_jobs_context(ada, scene, remote):
+    web = scene.add_asset("Web", "mcp_server", url=remote.url)
+    place = {"sceneId": scene.id, "assetIds": [web["id"]]}
+    ada.start(calls=[step("a", "greet")], context={"user": "u-17"}, **place).settled()
+
+    assert [key for key in remote.meta if "perdure" in key] == ["perdure/idempotencyKey"]
+
+
 def test_a_servers_tools_reach_only_the_jobs_that_list_it(ada, scene, remote, provider):
     web = scene.add_asset("My Web", "mcp_server", url=remote.url)
     steps = [step(tool, tool, text="Hi") for tool in ("greet", "echo", "my_web_echo", "wipe")]

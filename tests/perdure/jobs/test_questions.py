@@ -3,7 +3,7 @@
 import pytest
 from sqlalchemy import text
 
-from perdure.errors import InvalidState
+from perdure.errors import InvalidInput, InvalidState
 from perdure.jobs.specs import InputMode
 from perdure.jobs.states import JobState
 from tests.harness.client import expect, refusal, step
@@ -55,6 +55,12 @@ def test_a_model_is_told_of_a_bad_schema_a_refusal_and_an_answer(api, provider):
         None,
     ]
     assert len(script.requests) == 4
+
+
+@pytest.mark.parametrize("schema", [{"type": "text"}, {"$ref": "#/nowhere"}, {"pattern": "("}])
+async def test_a_plan_with_an_unusable_schema_is_refused(core, schema):
+    with pytest.raises(InvalidInput, match=r"ask.*input\.result_schema: This is not a usable"):
+        await core.create(calls=[ask(result_schema=schema)])
 
 
 @pytest.mark.parametrize(

@@ -78,6 +78,7 @@ def test_a_stop_cancels_the_question_and_a_retry_asks_again(api, era, state):
     assert [call["status"] for call in stopped.calls()] == ["cancelled", "cancelled"]
     assert stopped.steps["it"]["outcome_unknown"] is (era == "old")
 
+    assert "Retry its call" in refusal(job.act_on(stopped.calls("prompt_user")[0], "retry"))
     expect(job.act_on(stopped.steps["it"], "retry"))
     asked(job)
     assert ended(job.send('{"n": 1}')).steps["it"]["output"]["content"] == {"n": 1}
@@ -103,10 +104,22 @@ def test_a_model_gets_only_the_tools_result(api, provider, era):
     assert len(script.requests[1].user_texts) == 1
 
 
-def test_an_operators_server_is_told_of_the_job(api):
-    job = api.plan(step("it", "old_meta"))
+@pytest.mark.parametrize("era", PROGRAMS)
+def test_the_items_of_a_loop_can_each_ask(api, era):
+    job = api.plan(step("each", f"{era}_ask", text={"$item": ""}) | {"for_each": ["1", "2"]})
+    both = job.until(lambda it: len(it.calls("prompt_user", status="waiting")) == 2)
+    for question in both.calls("prompt_user"):
+        job.send(f'{{"n": {question["input"]["content"][-1]}}}', call_id=question["id"])
 
-    assert ended(job).steps["it"]["output"]["perdure/jobId"] == job.id
+    results = ended(job).steps["each"]["output"]["results"]
+    assert [it["content"] for it in results] == [{"n": 1}, {"n": 2}]
+
+
+def test_an_operators_server_is_told_of_the_job(api):
+    job = api.plan(step("it", "old_meta"), context={"user": "u-17"})
+    meta = ended(job).steps["it"]["output"]
+
+    assert (meta["perdure/jobId"], meta["perdure/context"]) == (job.id, {"user": "u-17"})
 
 
 async def test_a_question_is_cancelled_when_its_call_is_lost(core):
