@@ -138,6 +138,32 @@ def test_a_callback_is_for_its_own_job_once_and_only_while_that_can_wait(server,
     assert url.rpartition("/")[2] not in server.output
 
 
+def test_a_child_takes_an_event_older_than_itself_and_its_parent_loses_rights_too(
+    people, probe, key
+):
+    owner = people.register()
+    template = owner.plan(wait(key), schedule={"trigger": "webhook"})
+    parent = owner.plan(
+        wait(key),
+        step("child", "run_job", ["wait"], template_id=template.id),
+        wait(f"{key}:go", "go"),
+        step("other", "run_job", ["go"], template_id=template.id),
+    )
+    expect(send(owner, key=key, data="early"), 201)
+    expect(send(owner, key=f"{key}:go"), 201)
+
+    steps = parent.settled().steps
+    assert [steps[it]["output"]["result"] for it in ("child", "other")] == [{"data": "early"}] * 2
+
+    risky = step("risky", "guarded", ["child"], **probe().input)
+    trusted = owner.plan(
+        step("child", "run_job", template_id=template.id), risky, auto_approve=True
+    )
+    expect(send(people.key_of(owner, "jobs:write"), key=key), 201)
+
+    assert trusted.settled().statuses == {"child": "completed", "risky": "waiting"}
+
+
 def test_each_item_of_a_loop_gets_its_own_callback(api, stranger):
     own = {"$item": ""}
     body = [step("url", "callback_url", key=own), wait(own, after=["url"])]

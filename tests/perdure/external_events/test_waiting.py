@@ -62,17 +62,6 @@ async def test_an_early_event_is_kept_and_one_from_before_the_job_is_not_taken(w
     assert await world.outputs(job) == {"ask": {"content": "Yes"}, "first": {"data": "today"}}
 
 
-async def test_a_child_takes_what_was_sent_since_its_root_was_created(world):
-    root = await world.plan(ASK)
-    await world.send("paid", "before the child")
-    child = await world.plan(ASK, wait("wait", "ask"))
-    await world.sql("UPDATE jobs SET root_id = :root WHERE id = :id", root=root.id, id=child.id)
-
-    await answer(world, child)
-
-    assert (await world.outputs(child))["wait"] == {"data": "before the child"}
-
-
 async def test_every_waiting_job_gets_it_and_a_sender_serves_only_the_first_few(world):
     jobs = [await world.plan(wait("wait")) for _ in range(2 * dispatch.JOBS_AT_ONCE + 1)]
 
