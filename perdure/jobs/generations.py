@@ -84,7 +84,10 @@ def agent_of(job: Job, call: Call) -> Agent:
 
 
 async def add_generation(change: JobChange, purpose: Purpose) -> None:
-    call = change.add_call(LLM_GENERATE, {}, CallSpec(generation=GenerationSpec(purpose=purpose)))
+    # Shown to clients, which must not take a summary's text for an answer.
+    shown = {"purpose": "summary"} if purpose is Purpose.SUMMARY else {}
+    spec = CallSpec(generation=GenerationSpec(purpose=purpose))
+    call = change.add_call(LLM_GENERATE, shown, spec)
     call.model = agent_of(change.job, call).model
     await calls.start(change, call)
 

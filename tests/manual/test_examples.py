@@ -88,7 +88,7 @@ def readers_server(tmp_path_factory, shared_provider, shared_stack):
     (clone / ".venv").symlink_to(sys.prefix)
     (clone / "examples/hello.yaml").write_text(with_sleeps_of(0, text_of("examples/hello.yaml")))
     (clone / "ledger.py").write_text(block(OWN_TOOL, "python"))
-    (clone / "ask.py").write_text(block(PYTHON_CLIENT, "python"))
+    (clone / "ask.py").write_text(block(PYTHON_CLIENT, "python", "sys.argv"))
     config = text_of("examples/perdure.toml") + block(OWN_TOOL, "toml") + block(TEAMS, "toml")
     environment = environment_for(shared_provider) | {"PERDURE_SIGNUP": "open"}
     with shared_stack.embedded_server(clone, config=config, environment=environment) as server:
@@ -246,7 +246,7 @@ def test_the_quickstarts_plan_and_the_python_client_outlive_a_crash(reader, serv
     finally:
         close(client)
 
-    assert answer == "One that lasts.\n[completed] input\n"
+    assert answer == "One that lasts.\n[completed]\n"
     assert "Message: The only commit" in output
     assert [it["status"] for it in objects_in(output)] == ["completed"] * 3
     assert objects_in(output)[0] == {"tool": "git_log", "status": "completed", "attempt": 1}

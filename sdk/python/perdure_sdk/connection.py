@@ -22,7 +22,7 @@ _CONNECT_SECONDS = 10
 
 def segment(value: str) -> str:
     """`value` as one part of a path, whatever characters it has."""
-    return quote(value, safe="")
+    return quote(value, safe="").replace(".", "%2E")  # or ".." would be a step up
 
 
 class Connection:
@@ -77,7 +77,7 @@ class Connection:
             warnings.warn(message, IgnoredFieldsWarning, stacklevel=1)
         reply = _json_in(response)
         if reply is None and response.content:
-            raise PerdureError(f"{self.url} does not answer as a Perdure server does.")
+            raise self._not_perdure()
         return reply
 
     @asynccontextmanager
@@ -87,7 +87,12 @@ class Connection:
         with self._reaching():
             async with self._http.sse(path, headers=headers, max_event_size=None) as events:
                 await self._check(events.response)
+                if "text/event-stream" not in events.response.headers.get("content-type", ""):
+                    raise self._not_perdure()
                 yield events
+
+    def _not_perdure(self) -> PerdureError:
+        return PerdureError(f"{self.url} does not answer as a Perdure server does.")
 
     @contextmanager
     def _reaching(self) -> Iterator[None]:

@@ -29,5 +29,21 @@ class APIError(PerdureError):
         self.retry_after = retry_after
 
 
+class JobError(PerdureError):
+    """A job ended without a result."""
+
+    def __init__(self, message: str, job_id: str = "") -> None:
+        super().__init__(message)
+        self.job_id = job_id
+
+
+class JobFailed(JobError):
+    """The message is the job's `error`."""
+
+
+class JobCancelled(JobError):
+    """The job was stopped or rejected."""
+
+
 class IgnoredFieldsWarning(UserWarning):
     """A request had fields that the server does not know, which are often misspelled."""
