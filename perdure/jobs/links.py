@@ -40,6 +40,7 @@ from perdure.jobs.tables import Call, Job
 from perdure.wording import quote
 
 MAX_DEPENDENCIES = 1_000
+_ORPHANS_AT_ONCE = 50
 
 _PASSED_ON = re.compile(r"\AIts dependency .+? failed: (?=Its dependency )")
 
@@ -156,12 +157,19 @@ async def unlink(session: AsyncSession, kind: Kind, job: Job) -> list[str]:
         servers = select(Call.served_by).where(Call.job_id == job.id, calls.IS_OPEN)
         others += ((server_id, None) for server_id in await session.scalars(servers) if server_id)
     nudged = await nudge(session, others, [job.id] if job.is_needed else [])
-    if job.descendants:
-        nudged += await _nudge_where(session, col(Job.calling_job_id) == job.id)
     if job.depends_on:
         await session.execute(delete(Dependency).where(col(Dependency.job_id) == job.id))
     if job.is_needed and job.state is JobState.COMPLETED:
         await session.execute(delete(Dependency).where(col(Dependency.needed_id) == job.id))
+    return nudged
+
+
+async def nudge_orphans(session: AsyncSession, parent_ids: Collection[str]) -> list[str]:
+    """Some children of each deleted job. Their deletion nudges the next, behind others' nudges."""
+    nudged = []
+    for parent_id in parent_ids:
+        some = select(Job.id).where(Job.calling_job_id == parent_id).limit(_ORPHANS_AT_ONCE)
+        nudged += await _nudge_where(session, col(Job.id).in_(some.correlate(None)))
     return nudged
 
 

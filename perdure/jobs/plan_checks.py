@@ -91,6 +91,7 @@ class _Checker:
             raise InvalidInput(problem)
         spec = CallSpec.of(tool, chosen_by_model=self.by_model)
         if spec.is_built_in and tool.name in (RUN_JOB, DELEGATE):
+            spec = spec.but(is_by_model=self.by_model)
             named = given.get("agent_id", given.get("agent"))
             if isinstance(named, str) and not is_server_id("ast", named):
                 self.agents.require(named)

@@ -129,6 +129,9 @@ class CallSpec(_Frozen):
     """The step's own `timeout_seconds`, which also ends a call that only waits."""
     loop: LoopSpec | None = None
 
+    is_by_model: bool = False
+    """A model wrote this step, so destructive steps of the child that it starts need approval."""
+
     generation: GenerationSpec | None = None
     requested: ModelRequestSpec | None = None
     elicitation: ElicitationSpec | None = None

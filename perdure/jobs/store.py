@@ -219,14 +219,14 @@ class JobStore:
     async def _delete_orphans(self, job_ids: Sequence[str]) -> None:
         """They have ended, so their workflows close by themselves. A locked one keeps its nudge."""
         find = partial(lock_unchanged, job_ids=job_ids, org_ids=None, wait=False)
-        await self._delete(find, end_workflows=False, pass_on=False)
+        await self._delete(find, end_workflows=False, are_orphans=True)
 
     async def _delete(
         self,
         find: Callable[[AsyncSession], Awaitable[list[Job]]],
         *,
         end_workflows: bool = True,
-        pass_on: bool = True,
+        are_orphans: bool = False,
     ) -> set[str]:
         async with self.transaction() as changes:
             session, kinds, nudged = changes.session, self.registry.kinds, list[str]()
@@ -246,6 +246,9 @@ class JobStore:
             await drop_errands(session, job_ids)
             await delete_totals(session, jobs)
             await session.execute(delete(Job).where(col(Job.id) == any_of(job_ids)))
+            parent_ids = {job.id for job in jobs if job.descendants}
+            parent_ids.update(str(job.calling_job_id) for job in jobs if are_orphans)
+            nudged += await links.nudge_orphans(session, parent_ids)
             ends = [
                 Delivery(
                     it.id, it.org_id, it.last_seq + 1, None, is_bulk=kinds[it.kind].is_external
@@ -258,7 +261,7 @@ class JobStore:
             self.wakeups.publish(subject)
         for end in ends:
             self._deliver(end)
-        await self._pass_on(list(dict.fromkeys(nudged)), now=pass_on)
+        await self._pass_on(list(dict.fromkeys(nudged)), now=not are_orphans)
         return job_ids
 
     async def _pass_on(self, nudged: Sequence[str], *, now: bool, wait: bool = True) -> None:

@@ -7,7 +7,7 @@ import signal
 from types import MappingProxyType
 
 from perdure.errors import CannotStart
-from perdure.orchestration.contract import SEARCH_ATTRIBUTES
+from perdure.orchestration.contract import ROOT, SEARCH_ATTRIBUTES
 from perdure.stack.folder import DataFolder
 from perdure.stack.ports import LOOPBACK
 from perdure.stack.supervisor import SupervisedServer
@@ -70,7 +70,7 @@ class EmbeddedTemporal(SupervisedServer):
                 f"--dynamic-config-value={key}={value}"
                 for key, value in (_TUNING | _MEMORY).items()
             ),
-            *(f"--search-attribute={key.name}=Keyword" for key in SEARCH_ATTRIBUTES),
+            *(f"--search-attribute={key.name}=Keyword" for key in (*SEARCH_ATTRIBUTES, ROOT)),
         ]
         return tethered(command)
 

@@ -10,6 +10,7 @@ from sqlmodel import col
 from perdure.events.tables import EventType
 from perdure.jobs import holds
 from perdure.jobs.change import NO_CALL, JobChange
+from perdure.jobs.hold_terms import Hold
 from perdure.jobs.states import JobState
 from perdure.jobs.tables import Job
 from perdure.jobs.tree_terms import Descendants, Waiver
@@ -32,17 +33,18 @@ async def tell_descendants(_: AsyncSession, changes: Sequence[JobChange]) -> Non
         job, earlier, hold = change.job, change.earlier_hold, change.job.open_hold
         if job.as_child and not job.is_waived:
             job.as_child.waived_by = None
-        if job.ancestor_ids and earlier and not earlier.held_by and not job.hold:
+        if job.ancestor_ids and _is_own(earlier) and not job.hold:
             change.to_nudge.add(
                 (job.id, NO_CALL)
             )  # a timeout lifts a hold after the job has looked
         if job.descendants is None or change.is_new:
             continue
         is_edited = change.has_noted(EventType.SETTINGS)
-        if is_edited or change.has_just_ended or (earlier and earlier is not hold):
+        has_moved = is_edited or change.has_just_ended or (earlier and earlier is not hold)
+        if has_moved and not _is_own(hold):
             await _outdate_refusals(change, job.descendants)
         if is_edited or earlier is not hold:
-            is_origin = is_edited or any(it and not it.held_by for it in (earlier, hold))
+            is_origin = is_edited or _is_own(earlier) or _is_own(hold)
             # The origin has told the rest, and may have missed only a child that was just starting.
             change.to_nudge_where.append(_open(job) if is_origin else _open_children(job))
         if change.has_just_ended and job.state is JobState.CANCELLED:
@@ -63,6 +65,10 @@ async def _outdate_refusals(change: JobChange, below: Descendants) -> None:
         below.waiver = Waiver(job_id=refusal.job_id, held_since=refusal.hold.since)
         job.is_waived = False
     below.revision += 1
+
+
+def _is_own(hold: Hold | None) -> bool:
+    return hold is not None and hold.held_by is None
 
 
 def _open(job: Job) -> ColumnElement[bool]:

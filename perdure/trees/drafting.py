@@ -52,7 +52,8 @@ async def draft_child(drafter: Drafter, parent: Job, call: Call) -> Handover:
     if request.template_id:
         template = await _find_template(drafter, creator, parent, request.template_id)
     recipe = _inherit(parent, request, template)
-    draft = await draft_job(drafter, creator, recipe, by_model=call.spec.requested is not None)
+    by_model = call.spec.requested is not None or call.spec.is_by_model
+    draft = await draft_job(drafter, creator, recipe, by_model=by_model)
     job = draft.job
     # The rights that a template's author lacked are not lent to what they wrote.
     job.auto_approve, job.scopes = (

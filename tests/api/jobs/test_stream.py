@@ -53,6 +53,7 @@ def test_a_stream_is_sync_then_updates_then_done(api, provider):
         },
         "state": "completed",
         "waiting_for": "input",
+        "blocked_by": [],
         "error": None,
         "continued_in": None,
     }

@@ -100,6 +100,16 @@ def test_a_steps_timeout_stops_the_child_and_its_retry_resumes_it(trees):
     trees.below(root).until(lambda it: it.job["state"] == "cancelled")
 
 
+def test_a_template_that_a_model_runs_needs_approval_for_its_destructive_steps(trees, provider):
+    scene = trees.api.new_scene()
+    doomed = step("a", "delete_asset", asset_id=scene.add_asset()["id"])
+    run = UseTool("run_job", {"template_id": trees.template(doomed, scene_id=scene.id)})
+    agent = scene.add_asset("Runner", "agent", tools=["run_job"])["id"]
+    root = trees.api.ask(provider.script(Say(run)), scene_id=scene.id, agent_id=agent)
+
+    assert root.settled().job["blocked_by"][0]["tool"] == "delete_asset"
+
+
 def test_a_template_lends_no_scene_or_asset_that_the_parent_lacks(trees, people):
     scene, say = trees.api.new_scene(), step("say", "notify_user", content="Hi")
     in_scene = trees.template(say, scene_id=scene.id, asset_ids=[scene.add_asset()["id"]])

@@ -30,13 +30,13 @@ def test_ending_the_root_closes_every_descendants_provider_connection(trees, pro
             eventually(lambda job=job: trees.api.get(job.path).status_code == 404)
 
 
-def test_deleting_a_finished_tree_takes_its_finished_children(trees):
-    root = trees.over(step("say", "notify_user", content="Hi"), levels=2)
-    root.settled()
-    leaf = trees.below(root, 2)
+def test_deleting_a_finished_tree_takes_its_finished_children(trees, server):
+    template = trees.template(step("say", "notify_user", content="Hi"))
+    root = trees.over(step("each", "run_job", template_id=template) | {"for_each": [0] * 55})
+    assert root.settled().job["total_descendants"] == 56
     expect(trees.api.delete(root.path))
 
-    eventually(lambda: trees.api.get(leaf.path).status_code == 404)
+    eventually(lambda: not server.sql("SELECT id FROM jobs WHERE root_id = %s", root.id))
 
 
 @pytest.mark.parametrize(("end", "fate"), [("stop", "was stopped."), ("delete", "was deleted.")])
@@ -74,7 +74,7 @@ def test_a_hold_of_the_root_reaches_every_descendant(trees, queue, probe):
     assert (root.settled().job["state"], second.starts) == ("completed", 1)
 
 
-def test_a_descendants_approval_reaches_the_roots_stream_and_webhooks(trees, probe):
+def test_a_descendants_approval_reaches_the_roots_stream_and_webhooks(trees, probe, server):
     effect = probe(held=True)
     with Inbox() as inbox:
         root = trees.over(step("a", "guarded", **effect.input), levels=3, webhooks=[inbox.hook()])
@@ -83,6 +83,8 @@ def test_a_descendants_approval_reaches_the_roots_stream_and_webhooks(trees, pro
         call = leaf.get().steps["a"]
         (told,) = inbox.wait_for(1)
 
+    inbox_sql = "SELECT id FROM jobs WHERE needs_person AND (id = %s OR root_id = %s)"
+    assert server.sql(inbox_sql, root.id, root.id) == [(leaf.id,)]
     (ask,) = done.data["blocked_by"]
     assert (done.data["state"], done.data["waiting_for"]) == ("blocked", "blocked_child")
     assert (ask["job_id"], ask["call_id"], ask["input"]) == (leaf.id, call["id"], effect.input)
