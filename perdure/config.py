@@ -1,4 +1,4 @@
-"""perdure.toml: the operator's agents, MCP servers and tool overrides."""
+"""perdure.toml: the operator's agents, MCP servers, apps and tool overrides."""
 
 import difflib
 import json
@@ -72,6 +72,10 @@ def _expand_variables(text: str) -> str:
         return os.environ[match[1]]
 
     return re.sub(r"\$\{(\w+)\}", look_up, text)
+
+
+def _expand_home(path: Path) -> Path:
+    return Path(os.path.expanduser(path))  # noqa: PTH111 - Path raises for an unknown user
 
 
 def _check_extra_body(body: JsonObject) -> JsonObject:
@@ -188,6 +192,13 @@ class McpServerConfig(StrictModel):
         return self
 
 
+class AppConfig(StrictModel):
+    file: Annotated[Path, AfterValidator(_expand_home)]
+    python: Annotated[Path, AfterValidator(_expand_home)] | None = None
+    """The interpreter of an environment that has perdure-sdk. Unset: the server's own."""
+    env: dict[str, Expanded] = Field(default_factory=dict, repr=False)
+
+
 class ToolConfig(StrictModel):
     approval: bool | None = None
     retry_safe: bool | None = None
@@ -217,8 +228,12 @@ class Config(StrictModel):
     mcp_config: Path | None = None
     """An `mcpServers` JSON file. `load_config` adds its servers to `mcp_servers`."""
     mcp_servers: dict[str, McpServerConfig] = Field(default_factory=dict)
+    apps: dict[str, AppConfig] = Field(default_factory=dict)
     tools: dict[str, ToolConfig] = Field(default_factory=dict)
     prices: dict[ModelName, PriceConfig] = Field(default_factory=dict)
+
+    def app_in(self, file: Path) -> AppConfig | None:
+        return next((it for it in self.apps.values() if it.file.resolve() == file.resolve()), None)
 
 
 def load_config(path: Path | None) -> Config:
@@ -240,7 +255,7 @@ def _with_mcp_config(tables: JsonObject, folder: Path) -> JsonObject:
     named, own = tables.get("mcp_config"), tables.get("mcp_servers", {})
     if not isinstance(named, str) or not isinstance(own, dict):
         return tables
-    path = folder / os.path.expanduser(named)  # noqa: PTH111 - Path raises for an unknown user
+    path = folder / _expand_home(Path(named))
     servers: JsonObject = read_mcp_config(path)
     for name, server in servers.items():
         try:

@@ -61,10 +61,13 @@ async def ensure_owner_key(database: Database, chosen: str | None, folder: KeptS
         if not await _adopt(database, owner, "PERDURE_API_KEY", chosen, from_environment=True):
             raise CannotStart("PERDURE_API_KEY holds a key that has been revoked; choose another.")
         return chosen
-    key = folder.secret("api_key", KEY_PREFIX)
-    while not await _adopt(database, owner, "generated", key):
-        key = folder.secret("api_key", KEY_PREFIX, renew=True)
-    return key
+    return await _kept_key(database, owner, folder, "api_key", "generated")
+
+
+async def ensure_app_key(database: Database, folder: KeptSecrets) -> str:
+    """The key of the apps that the server supervises, which can do nothing but their work."""
+    owner = await first_owner(database)
+    return await _kept_key(database, owner, folder, "app_key", "supervised apps", ["apps:work"])
 
 
 async def revoke_any_key(database: Database, owner: Caller, which: str) -> ApiKey:
@@ -85,12 +88,32 @@ async def revoke_any_key(database: Database, owner: Caller, which: str) -> ApiKe
     return key
 
 
+async def _kept_key(
+    database: Database,
+    owner: Caller,
+    folder: KeptSecrets,
+    kept_as: str,
+    name: str,
+    scopes: list[str] | None = None,
+) -> str:
+    key = folder.secret(kept_as, KEY_PREFIX)
+    while not await _adopt(database, owner, name, key, scopes):
+        key = folder.secret(kept_as, KEY_PREFIX, renew=True)
+    return key
+
+
 async def _adopt(
-    database: Database, owner: Caller, name: str, secret: str, *, from_environment: bool = False
+    database: Database,
+    owner: Caller,
+    name: str,
+    secret: str,
+    scopes: list[str] | None = None,
+    *,
+    from_environment: bool = False,
 ) -> bool:
     """Make a given key work, unless it has been revoked. A changed variable retires the old key."""
     key = key_row(owner.user_id, str(owner.home_id), name, secret)
-    key.from_environment = from_environment
+    key.from_environment, key.scopes, key.is_confined = from_environment, scopes, bool(scopes)
     async with database.transaction() as session:
         await session.execute(insert(ApiKey).values(key.model_dump()).on_conflict_do_nothing())
         if await session.scalar(select(ApiKey.revoked_at).where(ApiKey.digest == key.digest)):

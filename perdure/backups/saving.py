@@ -20,7 +20,7 @@ from perdure.settings import Settings
 from perdure.stack.embedded import existing_database
 from perdure.stack.folder import DataFolder
 
-KEPT_SECRETS = ("api_key", "jwt_secret", "secret_key")
+KEPT_SECRETS = ("api_key", "app_key", "jwt_secret", "secret_key")
 """Not the embedded Postgres's password: a new cluster gets a new one."""
 
 _STANDING = f"""

@@ -6,6 +6,7 @@ import json
 import logging
 import os
 import socket
+from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from perdure.agents import Agents
 from perdure.background import cancel_all, running, wait_for_flag
 from perdure.cli.lifetime import Lifetime, loading_code, run_until_signalled
 from perdure.cli.options import DEFAULT_PORT
+from perdure.cli.served_apps import ServedApps, apps_to_serve
 from perdure.cli.sharing import warn_of_what_is_not_shared
 from perdure.config import load_config
 from perdure.settings import load_settings
@@ -36,7 +38,13 @@ _FIRST_REQUEST = {
 
 
 def run_server(
-    host: str, port: int, data_dir: Path, config_path: Path | None, *, with_worker: bool
+    host: str,
+    port: int,
+    data_dir: Path,
+    config_path: Path | None,
+    app_files: Sequence[Path] = (),
+    *,
+    with_worker: bool,
 ) -> None:
     settings, config = load_settings(), load_config(config_path)
     agents, folder = Agents(config, os.environ), DataFolder(data_dir)
@@ -54,7 +62,7 @@ def run_server(
 
             from api.app import create_app
             from api.server import serving
-            from perdure.accounts.operator_keys import ensure_owner_key
+            from perdure.accounts.operator_keys import ensure_app_key, ensure_owner_key
             from perdure.accounts.sessions import link_for_owner
             from perdure.reencryption import reencrypt_and_log
             from perdure.spending.server_limits import store_server_limits
@@ -78,6 +86,10 @@ def run_server(
             app = create_app(services, accounts, stack.temporal_ui_url, key)
             # The API outlasts the worker, so that clients see the calls that finish as it drains.
             await parts.enter_async_context(serving(app, listener))
+            listed = apps_to_serve(config, app_files)
+            app_key = await ensure_app_key(services.database, folder) if listed else ""
+            apps = ServedApps(listed, _url(listener), app_key, settings.drain_seconds)
+            await parts.enter_async_context(apps.supervised(lifetime.hurry))
             if with_worker:
                 await _load_code("worker")  # while the API already serves
                 from worker import JobWorker
@@ -85,6 +97,8 @@ def run_server(
                 worker = JobWorker(services)
                 await parts.enter_async_context(worker.running(lifetime.hurry))
                 await wait_for_flag(worker.is_polling, _WORKER_WAIT_SECONDS)
+            parts.callback(apps.begin_draining)  # at the same time as the worker
+            await apps.wait_until_tried()
 
             server = RunningServer(
                 _url(listener),
@@ -98,8 +112,9 @@ def run_server(
                 logger.info("Perdure %s is running at %s.", __version__, server.url)
             else:
                 link = await link_for_owner(services.database, accounts.public_url)
+                show_key = not settings.api_key
                 banner = _banner(
-                    server, link, agents, show_key=not settings.api_key, with_worker=with_worker
+                    server, link, agents, apps, show_key=show_key, with_worker=with_worker
                 )
                 print(banner, flush=True)
             await lifetime.until_stopped()
@@ -132,7 +147,13 @@ def _url(listener: socket.socket) -> str:
 
 
 def _banner(
-    server: RunningServer, link: str, agents: Agents, *, show_key: bool, with_worker: bool
+    server: RunningServer,
+    link: str,
+    agents: Agents,
+    apps: ServedApps,
+    *,
+    show_key: bool,
+    with_worker: bool,
 ) -> str:
     # A key that the operator chose is not echoed into logs.
     key = server.api_key if show_key else "$PERDURE_API_KEY"
@@ -149,6 +170,7 @@ Perdure {__version__} is running.
   Temporal UI  {server.temporal_ui_url or f"that of the server at {server.temporal_address}"}
   Key          {key}
   Agents       {offered or no_agents}
+  Apps         {apps.describe() or "none here: `--app app.py` runs your pipelines and tools"}
   Worker       {"in this process" if with_worker else "none here: jobs wait for `perdure worker`"}
 
 A first job, and its stream:

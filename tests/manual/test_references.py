@@ -9,7 +9,7 @@ import typer.main
 
 from perdure.agents import PROVIDER_KEYS, Agents, provider_of
 from perdure.cli.app import app
-from perdure.config import AgentConfig, Config, McpServerConfig, ToolConfig
+from perdure.config import AgentConfig, AppConfig, Config, McpServerConfig, ToolConfig
 from perdure.jobs.states import CALL_MOVES, JOB_MOVES
 from perdure.registrations import built_in_tools
 from perdure.settings import Settings
@@ -54,7 +54,12 @@ def test_no_page_names_a_variable_that_nothing_reads(page):
 
 @pytest.mark.parametrize(
     ("heading", "model"),
-    [("Agents", AgentConfig), ("MCP servers", McpServerConfig), ("Tools", ToolConfig)],
+    [
+        ("Agents", AgentConfig),
+        ("MCP servers", McpServerConfig),
+        ("Apps", AppConfig),
+        ("Tools", ToolConfig),
+    ],
 )
 def test_every_key_of_a_table_is_listed(heading, model):
     rows = tables(CONFIGURATION[heading])[0]
