@@ -9,13 +9,14 @@ from itertools import accumulate, pairwise
 from statistics import fmean
 
 from perdure.clock import now
-from perdure.jobs.browsing import Step
+from perdure.external_events.waiting import WaitForEvent
+from perdure.jobs.outlines import OuterCall
 from perdure.jobs.records import CallRecord
-from perdure.jobs.states import CallStatus
 from perdure.tools.builtin import PROMPT_USER, SLEEP
 
 _MARGIN = 16
 _MOST_LABELLED = 100
+_ONLY_WAIT = (PROMPT_USER, SLEEP, WaitForEvent.tool.name)
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,8 @@ _LABELLED, _DENSE = Grid(168, 52, 212, 68, True), Grid(16, 16, 28, 22, False)
 
 @dataclass(frozen=True)
 class Node:
-    step: Step
+    step: OuterCall
+    position: int
     x: int
     y: int
 
@@ -44,16 +46,17 @@ class Graph:
     grid: Grid
     nodes: list[Node]
     passed: str
-    """The edges whose source has completed, as one SVG path."""
+    """The edges whose source is no longer in the way, as one SVG path."""
     ahead: str
     width: int
     height: int
 
 
-def lay_out(plan: Sequence[Step]) -> Graph:
+def lay_out(outline: Sequence[OuterCall]) -> Graph:
     """In columns by depth. Within one, a step stands near those that it waits for."""
-    grid = _LABELLED if len(plan) <= _MOST_LABELLED else _DENSE
-    steps = {step.step_id: step for step in plan}
+    steps = {it.step_id: it for it in outline if it.step_id and not it.superseded_by}
+    positions = {call.id: position for position, call in enumerate(outline, 1)}
+    grid = _LABELLED if len(steps) <= _MOST_LABELLED else _DENSE
     needs = {name: step.waits_for or [] for name, step in steps.items()}
     columns, nodes = _by_depth(needs), dict[str, Node]()
     tallest = max(map(len, columns), default=0)
@@ -62,12 +65,13 @@ def lay_out(plan: Sequence[Step]) -> Graph:
         # Centred, unless that would put it out of sight.
         top = _MARGIN + min(tallest - len(column), 4) * grid.row // 2
         for row, name in enumerate(column):
-            nodes[name] = Node(steps[name], _MARGIN + number * grid.column, top + row * grid.row)
+            x, y = _MARGIN + number * grid.column, top + row * grid.row
+            nodes[name] = Node(steps[name], positions[steps[name].id], x, y)
 
     passed, ahead = list[str](), list[str]()
     for name, sources in needs.items():
         for source in sources:
-            edges = passed if steps[source].status is CallStatus.COMPLETED else ahead
+            edges = passed if steps[source].has_passed else ahead
             edges.append(_curve(grid, nodes[source], nodes[name]))
     width = max((node.x for node in nodes.values()), default=0) + grid.width + _MARGIN
     height = max((node.y for node in nodes.values()), default=0) + grid.height + _MARGIN
@@ -110,7 +114,7 @@ def time_spans(calls: Sequence[CallRecord]) -> tuple[list[Span], float]:
         (it.created_at, it.started_at or it.completed_at or moment, it.completed_at or moment)
         for it in calls
     ]
-    worked = (it.duration_ms or 0 for it in calls if it.tool not in (PROMPT_USER, SLEEP))
+    worked = (it.duration_ms or 0 for it in calls if it.tool not in _ONLY_WAIT)
     longest = timedelta(milliseconds=max([*worked, 100]))
     instants = sorted({instant for each in times for instant in each}) or [moment]
     drawn = list(

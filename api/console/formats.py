@@ -13,6 +13,7 @@ from markupsafe import Markup
 from perdure.clock import from_millis, now
 from perdure.files.uploads import FILES_PATH, name_of
 from perdure.jobs.excerpts import cut_middle
+from perdure.jobs.fan_out import ItemCounts
 from perdure.jobs.states import JobKind, JobState, WaitingFor
 from perdure.jobs.tables import Job
 from perdure.queues.states import queue_state
@@ -31,6 +32,7 @@ _NEEDS = {
     WaitingFor.LIMIT: "Out of turns",
     WaitingFor.HOLD: "Held",
     WaitingFor.BUDGET: "Held by a budget",
+    WaitingFor.BLOCKED_CHILD: "A child needs you",
 }
 
 
@@ -98,6 +100,16 @@ def state_label(job: Job) -> str:
     return "Starting" if job.state is JobState.READY else job.state.capitalize()
 
 
+def item_counts(items: ItemCounts) -> str:
+    failed = f", {items.failed:,} failed" if items.failed else ""
+    return f"{items.completed:,} of {items.total:,} done{failed}"
+
+
+def unbound(source: Any) -> Any:
+    """A loop's list, which is stored within a reference if a parameter gave it."""
+    return source.get("value", source) if isinstance(source, dict) else source
+
+
 def file_link(url: str) -> str:
     """An upload is accepted under any scheme and host, so only its path can be trusted."""
     if name_of(url) != url:
@@ -114,7 +126,8 @@ def _span(seconds: float) -> str:
 
 FILTERS: dict[str, Callable[..., Any]] = {
     **{it.__name__: it for it in (dollars, compact, duration, when, gist, state_label, shorten)},
-    **{it.__name__: it for it in (exact_json, brief_json, file_link)},
+    **{it.__name__: it for it in (exact_json, brief_json, file_link, item_counts, unbound)},
+    "need_label": _NEEDS.get,
     "plain_json": json.dumps,
     "clock": lambda millis: f"{from_millis(millis):%H:%M:%S}",
     "segment": lambda text: quote(text, safe=""),

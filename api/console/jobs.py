@@ -9,12 +9,15 @@ from pydantic import BeforeValidator
 from api.access import READ_JOBS
 from api.console import drawings
 from api.console.pages import Screen, TheScreen, console_router
+from perdure import wording
 from perdure.accounts.rights import Role
+from perdure.errors import NotFound
 from perdure.jobs import browsing
 from perdure.jobs.decisions import read_decisions
 from perdure.jobs.lookup import JobRef
+from perdure.jobs.reading import CallFilter
 from perdure.jobs.results import read_results
-from perdure.jobs.states import JobKind, JobState
+from perdure.jobs.states import CallStatus, JobKind, JobState
 from perdure.quality.scores import read_scores
 from perdure.quantities import Moment
 from perdure.queues.iterations import read_attempts
@@ -92,22 +95,30 @@ async def job_page(
     tab: Literal["main", "timeline"] = "main",
     start: Annotated[int | None, Query(ge=1)] = None,
     whole: bool = False,
+    loop: str | None = None,
+    status: CallStatus | None = None,
 ) -> Response:
     database, caller = screen.services.database, screen.caller
-    view = await browsing.read_view(database, JobRef(job_id, caller), start, whole=whole)
+    wanted = CallFilter(loop, status)
+    view = await browsing.read_view(database, JobRef(job_id, caller), wanted, start, whole=whole)
+    looped = next((it for it in view.outline if it.fan_out and it.step_id == loop), None)
+    if loop is not None and looped is None:
+        raise NotFound(f"The job has no loop {wording.quote(loop)} that has begun.")
     job, ref = view.job, JobRef(view.job.id)
     return await screen.show(
         "job",
         **vars(view),
         **(await _main_tab(screen, view) if tab == "main" else _timeline_tab(view)),
         tab=tab,
+        looped=looped,
+        item_status=status,
         stretch=browsing.STRETCH,
         result=(await read_results(screen.services.jobs, [job]))[job.id]
         if job.operation
         else job.result,
         relatives=await browsing.read_relatives(database, caller, job),
         scores=await read_scores(database, ref),
-        decisions=await read_decisions(database, ref),
+        decisions=await read_decisions(database, ref, limit=10, newest_first=True),
         receivers=await read_standings(database, ref, 1) if job.webhooks else [],
         workflow_url=_workflow_url(screen, job.id),
         may_act=screen.may_act_on(job),
@@ -125,7 +136,7 @@ async def _main_tab(screen: Screen, view: browsing.JobView) -> dict[str, Any]:
     database, job, ref = screen.services.database, view.job, JobRef(view.job.id)
     match job.kind:
         case JobKind.PLAN:
-            return {"graph": drawings.lay_out(view.steps)}
+            return {"graph": drawings.lay_out(view.outline)}
         case JobKind.QUEUED:
             attempts = await read_attempts(database, ref)
             return {"attempts": [it for it in attempts if it.call.position in view.positions]}

@@ -7,7 +7,7 @@ from fastapi import Depends, Header, Query, Request
 
 from api.bodies import read_json
 from api.guesses import checking
-from api.routing import TheCaller, TheServices
+from api.routing import Page, TheCaller, TheServices
 from perdure.jobs.lookup import JobRef
 from perdure.jobs.reading import CallFilter
 from perdure.jobs.records import time_in_call_id
@@ -76,6 +76,15 @@ async def _call_filter(
     return CallFilter(loop, status)
 
 
+async def _long_page(
+    limit: Annotated[int, Query(ge=1, le=10_000)] = 10_000,
+    offset: Annotated[int, Query(ge=0, le=2**31)] = 0,
+) -> Page:
+    return Page(limit, offset)
+
+
+LongPage = Annotated[Page, Depends(_long_page)]
+"""For a list that came whole in 0.1.0, and that only a loop makes longer than this."""
 TheRun = Annotated[RunRequest, Depends(_run)]
 WantedCalls = Annotated[CallFilter, Depends(_call_filter)]
 TheJob = Annotated[JobRequests, Depends(_requests)]

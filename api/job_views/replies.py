@@ -173,6 +173,8 @@ class CallReply(Reply):
     waits_for: list[str] | None
     skipped: bool
     """The step's `when` was false. The call is `completed`, with no output."""
+    passed_over: bool
+    """It failed or was rejected, and its `on_failure` let the plan go on."""
     items: ItemCountsReply | None
     """How far a `for_each` step has come."""
     loop_id: str | None

@@ -13,6 +13,7 @@ from api.job_views.model_requests import CamelModelRequest
 from api.job_views.parameters import (
     ChangedSince,
     LastEvent,
+    LongPage,
     Partial,
     ReadableJob,
     TheJob,
@@ -187,9 +188,11 @@ async def continue_job(job: TheJob) -> replies.PlatformContinued:
 
 
 @router.get("/{job_id}/approvals", openapi_extra=READ_JOBS)
-async def list_approvals(services: TheServices, job: ReadableJob) -> Listing[replies.Approval]:
+async def list_approvals(
+    services: TheServices, job: ReadableJob, page: LongPage
+) -> Listing[replies.Approval]:
     """Who approved or rejected which call, and when; the oldest first."""
-    found = await decisions.read_decisions(services.database, job)
+    found = await decisions.read_decisions(services.database, job, **vars(page))
     return Listing(data=[replies.Approval.model_validate(decision) for decision in found])
 
 

@@ -7,7 +7,7 @@ from pydantic import AliasChoices, AwareDatetime, BaseModel, ConfigDict, Field, 
 
 from api.access import APPROVE, READ_JOBS, SET_LIMITS, WRITE_JOBS
 from api.envelope import action, envelope_router
-from api.job_views.parameters import ReadableJob, TheJob
+from api.job_views.parameters import LongPage, ReadableJob, TheJob
 from api.queue.replies import Status
 from api.replies import JobId, Maybe, Reply
 from api.routing import TheCaller, ThePage, TheServices
@@ -132,9 +132,11 @@ async def reject_job(job: TheJob, body: Reject) -> Status:
 
 
 @router.get("/jobs/{job_id}/approvals", openapi_extra=READ_JOBS)
-async def list_job_approvals(services: TheServices, job: ReadableJob) -> ApprovalLog:
+async def list_job_approvals(
+    services: TheServices, job: ReadableJob, page: LongPage
+) -> ApprovalLog:
     """The oldest first."""
-    found = await decisions.read_decisions(services.database, job)
+    found = await decisions.read_decisions(services.database, job, **vars(page))
     return ApprovalLog(approvals=[LogEntry.of(job.id, decision) for decision in found])
 
 

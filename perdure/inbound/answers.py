@@ -21,11 +21,14 @@ from perdure.inbound.receiving import job_for_creator
 from perdure.inbound.tables import Channel
 from perdure.jobs.change import JobChange
 from perdure.jobs.states import CallStatus, JobState, WaitingFor
+from perdure.jobs.tables import Call
 from perdure.tools.builtin import NOTIFY_USER, PROMPT_USER
 from perdure.webhooks.announcements import new_need
 
 PART_CHARS = 4_000
 """Telegram takes 4,096, and Slack advises no more than this."""
+
+MOST_ITEMS = 20
 
 _FENCE = re.compile(r"^ *(`{3,9}(?=[^`\n]*$)|~{3,9})(.*)", re.MULTILINE)
 _PROGRESS_LIFETIME = timedelta(days=1)  # longer than all the tries of an errand
@@ -55,10 +58,10 @@ class Answerer:
         # In order: one change may end an answer to one chat, and take up a message from another.
         for call in change.just_finished:
             output = call.output or {}
-            if call.status is not CallStatus.COMPLETED or "job_continued" in output:
+            if call.status is not CallStatus.COMPLETED or call.skipped or "job_continued" in output:
                 continue
             if call.tool == NOTIFY_USER:
-                said.append(call.input["content"])
+                said += _within_reason(call, call.input["content"])
             elif call.tool == PROMPT_USER and (
                 VIA in output or (call.is_message and not change.is_new)
             ):
@@ -140,8 +143,23 @@ def _news_in(change: JobChange) -> list[str]:
     if change.state_changed and change.job.state is JobState.FAILED:
         return ["The job failed. Its page in Perdure says why."]
     if not (need := new_need(change)):
-        return []
-    waits = need.get("calls", [need])
-    questions = [it["input"]["content"] for it in waits if it["waitingFor"] is WaitingFor.QUESTION]
-    held = ["The job is waiting for approval in Perdure."] if len(questions) < len(waits) else []
-    return questions + held
+        return ["A child job is waiting for someone in Perdure."] if _has_first_ask(change) else []
+    held = "The job is waiting for approval in Perdure."
+    if "calls" not in need:
+        return [held]
+    asking = [change.calls[it["id"]] for it in need["calls"]]
+    questions = [it for it in asking if it.waiting_for is WaitingFor.QUESTION]
+    texts = [text for it in questions for text in _within_reason(it, it.input["content"])]
+    approvals = [it for it in asking if it.waiting_for is WaitingFor.APPROVAL]
+    return texts + ([held] if any(_within_reason(it, held) for it in approvals) else [])
+
+
+def _has_first_ask(change: JobChange) -> bool:
+    return bool(change.new_asks) and all(it in change.new_asks for it in change.job.blocked_by)
+
+
+def _within_reason(call: Call, text: str) -> list[str]:
+    """Only a loop's first items speak in a chat."""
+    if (call.item_index or 0) < MOST_ITEMS:
+        return [text]
+    return ["The other items are on the job's page."] if call.item_index == MOST_ITEMS else []

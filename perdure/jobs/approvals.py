@@ -3,6 +3,7 @@
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, model_validator
+from sqlalchemy import func
 from sqlmodel import select
 
 from perdure.documents import JsonObject
@@ -43,13 +44,15 @@ async def check_new_input(
     async with tools.database.statement() as session:
         job = await find_job(session, ref)
         chosen = Call.id == call_id if call_id else Call.waiting_for == WaitingFor.APPROVAL
-        found = list(await session.scalars(select(Call).where(Call.job_id == job.id, chosen)))
+        counted = select(Call.id, func.count().over()).where(Call.job_id == job.id, chosen)
+        first, count = (await session.execute(counted.limit(1))).first() or (None, 0)
+        found = list(await session.scalars(select(Call).filter_by(job_id=job.id, id=first)))
     if call_id and not found:
         raise CallNotFound(call_id)
     if job.open_hold and not call_id:
         raise InvalidInput("input: The job is held, and a hold has no input. Name a `call_id`.")
-    if len(found) != 1:
-        raise InvalidInput(f"input: It is for one call, and {len(found)} wait for approval.")
+    if count != 1:
+        raise InvalidInput(f"input: It is for one call, and {count:,} wait for approval.")
     (call,) = found
     require_undecided(call)
     if call.spec.generation and new_input.get("agent") != call.input.get("agent"):

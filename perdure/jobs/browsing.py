@@ -1,9 +1,8 @@
 """Jobs as a person looks through them: the newest, one a stretch at a time, those that wait."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, func, or_, tuple_
 from sqlalchemy.ext.asyncio import AsyncSession
@@ -14,11 +13,14 @@ from sqlmodel.sql.expression import SelectOfScalar
 from perdure.accounts.callers import Caller
 from perdure.database.columns import any_of
 from perdure.database.connection import Database
+from perdure.documents import JsonObject
 from perdure.jobs.lookup import JobRef, find_job, visible_to
-from perdure.jobs.reading import ShownCall, with_streams
+from perdure.jobs.outlines import OuterCall, read_outline
+from perdure.jobs.reading import BY_ITEM, CallFilter, ShownCall, with_streams
 from perdure.jobs.records import CallRecord
 from perdure.jobs.states import FOR_A_PERSON, CallStatus, JobKind, JobState
 from perdure.jobs.tables import Call, Job
+from perdure.jobs.values import read_values
 from perdure.tools.builtin import PROMPT_USER
 
 MOST_RELATIVES = 50
@@ -51,17 +53,6 @@ class Relatives:
     chain: list[Job]
 
 
-class Step(NamedTuple):
-    """As much of a plan's call as its graph shows."""
-
-    id: str
-    position: int
-    step_id: str
-    tool: str
-    status: CallStatus
-    waits_for: list[str] | None
-
-
 @dataclass(frozen=True)
 class Asks:
     calls: list[Call] = field(default_factory=list)
@@ -69,15 +60,21 @@ class Asks:
     held: list[Call] = field(default_factory=list)
     """What would start if the job's hold were lifted, and the message that it would answer."""
     is_whole: bool = True
+    more_calls: int = 0
+    """How many wait besides `calls`."""
+    loops: dict[str, JsonObject] = field(default_factory=dict)
+    """By step, the definitions of the loops among `held`."""
 
 
 @dataclass(frozen=True)
 class JobView:
     job: Job
     positions: range
+    """Counted from 1 among the calls that are looked at: a loop's, or those outside loops."""
+    total: int
     calls: list[ShownCall]
     """Those at these positions."""
-    steps: list[Step]
+    outline: list[OuterCall]
     asks: Asks
 
 
@@ -94,18 +91,29 @@ async def browse(database: Database, caller: Caller, wanted: Narrowing, limit: i
         return list(await session.scalars(newest.limit(limit)))
 
 
-async def read_view(database: Database, ref: JobRef, start: int | None, *, whole: bool) -> JobView:
+async def read_view(
+    database: Database, ref: JobRef, wanted: CallFilter, start: int | None, *, whole: bool
+) -> JobView:
     """With no `start`, a plan is read from its beginning and any other job at its end."""
     async with database.snapshot() as session:
         job = await find_job(session, ref)
-        positions = range(1, job.last_position + 1) if whole else _stretch(job, start)
-        return JobView(
-            job,
-            positions,
-            await _read_calls(session, job, positions),
-            await _read_steps(session, job) if job.kind is JobKind.PLAN else [],
-            await _read_asks(session, job, None) if job.needs_person else Asks(),
-        )
+        outline = await read_outline(session, job.id) if job.kind is JobKind.PLAN else []
+        if wanted.loop_id is not None:
+            items = _calls_of(job).where(*wanted.conditions)
+            total = await _count(session, job, *wanted.conditions)
+            positions = _stretch(job, total, start)
+            page = (
+                items.order_by(None).order_by(*BY_ITEM).offset(positions.start - 1).limit(STRETCH)
+            )
+        else:
+            total = len(outline) or job.last_position
+            positions = range(1, total + 1) if whole else _stretch(job, total, start)
+            ids = [call.id for call in outline[positions.start - 1 : positions.stop - 1]]
+            within = col(Call.position).between(positions.start, positions.stop - 1)
+            page = _calls_of(job).where(Call.id == any_of(ids) if outline else within)
+        calls = await _read_calls(session, job, page)
+        asks = await _read_asks(session, job, None) if job.needs_person else Asks()
+        return JobView(job, positions, total, calls, outline, asks)
 
 
 async def read_relatives(database: Database, caller: Caller, job: Job) -> Relatives:
@@ -151,12 +159,12 @@ async def read_waiting(
         return [(job, await _read_asks(session, job, most_held)) for job in jobs]
 
 
-def _stretch(job: Job, start: int | None) -> range:
-    end = job.last_position + 1
+def _stretch(job: Job, total: int, start: int | None) -> range:
+    end = total + 1
     if start is None and job.kind is not JobKind.PLAN:
         # It moves on by whole stretches, so that what a person is reading stays in place.
         return range(max(end - STRETCH // 2, 0) // STRETCH * STRETCH + 1, end)
-    first = min(start or 1, max(job.last_position, 1))
+    first = min(start or 1, max(total, 1))
     return range(first, min(first + STRETCH, end))
 
 
@@ -165,37 +173,46 @@ def _calls_of(job: Job) -> SelectOfScalar[Call]:
     return select(Call).where(Call.job_id == job.id).order_by(col(Call.position)).options(*unread)
 
 
-async def _read_calls(session: AsyncSession, job: Job, positions: range) -> list[ShownCall]:
-    within = col(Call.position).between(positions.start, positions.stop - 1)
-    calls = list(await session.scalars(_calls_of(job).where(within)))
+async def _count(session: AsyncSession, job: Job, *conditions: ColumnElement[bool]) -> int:
+    return await session.scalar(select(func.count()).where(Call.job_id == job.id, *conditions)) or 0
+
+
+async def _read_calls(
+    session: AsyncSession, job: Job, wanted: SelectOfScalar[Call]
+) -> list[ShownCall]:
+    calls = list(await session.scalars(wanted))
     streamed = [it.id for it in calls if it.streamed_chars and it.status != CallStatus.COMPLETED]
     return await with_streams(session, job, [CallRecord.of(call) for call in calls], streamed)
-
-
-async def _read_steps(session: AsyncSession, job: Job) -> list[Step]:
-    steps = select(*(getattr(Call, name) for name in Step._fields)).where(
-        Call.job_id == job.id, col(Call.step_id).is_not(None), col(Call.superseded_by).is_(None)
-    )
-    return [Step(*row) for row in await session.execute(steps.order_by(col(Call.position)))]
 
 
 async def _read_asks(session: AsyncSession, job: Job, most_held: int | None) -> Asks:
     if job.kind is JobKind.QUEUED:
         return Asks()
-    calls = list(
-        await session.scalars(_calls_of(job).where(col(Call.waiting_for).in_(FOR_A_PERSON)))
+    is_asking, most = col(Call.waiting_for).in_(FOR_A_PERSON), most_held or STRETCH
+    calls = list(await session.scalars(_calls_of(job).where(is_asking).limit(most)))
+    asks = Asks(
+        calls, more_calls=await _count(session, job, is_asking) - most if len(calls) == most else 0
     )
     if not job.open_hold:
-        return Asks(calls)
+        return asks
+    # A loop's definition stands for its items.
     is_next: ColumnElement[bool] = col(Call.status).in_([CallStatus.PENDING, CallStatus.READY])
+    is_next |= col(Call.fan_out).is_not(None) & (col(Call.status) == CallStatus.RUNNING)
     if job.kind is JobKind.CONVERSATION:
         said = select(func.max(Call.position)).where(
             Call.job_id == job.id, Call.tool == PROMPT_USER, Call.status == CallStatus.COMPLETED
         )
         is_next |= col(Call.position) == await session.scalar(said)
-    upcoming = _calls_of(job).where(is_next)
+    upcoming = _calls_of(job).where(is_next, col(Call.loop_id).is_(None))
     held = list(await session.scalars(upcoming.limit(most_held and most_held + 1)))
-    return Asks(calls, held[:most_held], is_whole=most_held is None or len(held) <= most_held)
+    names = {f"loop {call.step_id}": str(call.step_id) for call in held if call.spec.loop}
+    stored = await read_values(session, job.id, names) if names else {}
+    return replace(
+        asks,
+        held=held[:most_held],
+        is_whole=most_held is None or len(held) <= most_held,
+        loops={names[name]: definition for name, definition in stored.items()},
+    )
 
 
 def _is_theirs(caller: Caller) -> ColumnElement[bool]:

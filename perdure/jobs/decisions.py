@@ -9,7 +9,7 @@ from perdure.accounts.callers import Caller
 from perdure.accounts.rights import Role, Scope
 from perdure.database.connection import Database
 from perdure.documents import JsonObject, dump_json
-from perdure.events.log import is_of_type, read_events_of_type
+from perdure.events.log import is_of_type
 from perdure.events.tables import EventRow, EventType
 from perdure.jobs import calls
 from perdure.jobs.change import JobChange
@@ -118,11 +118,17 @@ def _record(change: JobChange, call: Call, decision: Decision) -> None:
     change.note(EventType.DECISION, logged.model_dump(mode="json"))
 
 
-async def read_decisions(database: Database, ref: JobRef) -> list[LoggedDecision]:
+async def read_decisions(
+    database: Database, ref: JobRef, *, limit: int, offset: int = 0, newest_first: bool = False
+) -> list[LoggedDecision]:
+    order = col(EventRow.seq).desc() if newest_first else col(EventRow.seq).asc()
+    logged = select(EventRow.data).where(is_of_type(EventType.DECISION)).order_by(order)
     async with database.statement() as session:
         job = await find_job(session, ref)
-        events = await read_events_of_type(session, job.id, EventType.DECISION)
-    return [LoggedDecision.model_validate(event.data) for event in events]
+        found = await session.scalars(
+            logged.where(EventRow.job_id == job.id).limit(limit).offset(offset)
+        )
+    return [LoggedDecision.model_validate(data) for data in found]
 
 
 async def recent_decisions(

@@ -115,6 +115,8 @@ def take(change: JobChange, call: Call, lease: timedelta) -> Claim:
 
 
 async def report_progress(store: JobStore, held: Call, progress: JobProgress) -> None:
+    if held.loop_id:  # the job shows how far the whole loop has come
+        return
     async with _in_turn(store, held.job_id, held.id) as change:
         call = change.calls.get(held.id)
         if call and (call.attempt, call.status) == (held.attempt, CallStatus.RUNNING):

@@ -17,9 +17,10 @@ from perdure.jobs.lookup import JobRef, find_job
 from perdure.jobs.pacing import Pacer
 from perdure.jobs.reading import ShownCall, read_calls, read_job
 from perdure.jobs.records import CallRecord
-from perdure.jobs.states import JobState
+from perdure.jobs.states import CallStatus, JobState
 from perdure.jobs.store import JobStore
 from perdure.jobs.tables import Job
+from perdure.tools.builtin import SLEEP
 
 
 @dataclass(frozen=True)
@@ -128,11 +129,11 @@ class _Follower:
 
 
 class CallTracker:
-    """Turns events into whole calls, by keeping those that are open."""
+    """Turns events into whole calls, by keeping those that may stream text."""
 
     def __init__(self, database: Database, known: Iterable[ShownCall] = ()) -> None:
         self._database = database
-        self._open = {call.record.id: call for call in known if not call.record.status.is_finished}
+        self._open = {call.record.id: call for call in known if _may_stream(call)}
 
     async def apply(self, event: Event) -> ShownCall:
         call_id = str(event.call_id)
@@ -149,7 +150,7 @@ class CallTracker:
                 call = ShownCall(record, known.partial, (known.reasoning or "") + str(event.text))
             else:
                 call = ShownCall(record, (known.partial or "") + str(event.text), known.reasoning)
-        if not call.record.status.is_finished:
+        if _may_stream(call):
             self._open[call_id] = call
         return call
 
@@ -164,6 +165,13 @@ class CallTracker:
             raise JobNotFound(job_id)
         record = CallRecord.model_validate(changed.data)
         return ShownCall(record, texts.get(call_id), thoughts.get(call_id))
+
+
+def _may_stream(call: ShownCall) -> bool:
+    """A loop can have 100,000 calls that only wait. One that streams after all is recalled."""
+    record = call.record
+    is_at_work = record.status is CallStatus.RUNNING and record.tool != SLEEP
+    return not record.status.is_finished and bool(is_at_work or call.partial or call.reasoning)
 
 
 def _is_resting_state(event: Event) -> bool:

@@ -16,7 +16,7 @@ MAX_ITEMS = 100_000
 DEFAULT_CONCURRENCY = 10
 MAX_CONCURRENCY = 200
 
-_OF_LOOPS = ("calls", "concurrency", "tolerate_failures")
+LOOP_KEYS = ("calls", "concurrency", "tolerate_failures")
 
 
 def _or_say(message: str) -> WrapValidator:
@@ -91,7 +91,7 @@ class Step(_Step):
 
     @model_validator(mode="after")
     def _has_one_shape(self) -> Self:
-        for name in _OF_LOOPS if self.for_each is None else ():
+        for name in LOOP_KEYS if self.for_each is None else ():
             if getattr(self, name) is not None:
                 raise ValueError(f"`{name}` has no effect without `for_each`.")
         if self.calls is None and self.tool is None:

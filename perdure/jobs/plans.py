@@ -12,7 +12,7 @@ from perdure.jobs.loops import Loop, Share
 from perdure.jobs.references import Filler
 from perdure.jobs.states import CallStatus, JobState
 from perdure.jobs.steps import IS_OUTER_STEP, CheckedStep, Steps, add_step, has_passed, renew
-from perdure.jobs.tables import Call
+from perdure.jobs.tables import Call, JobProgress
 from perdure.orchestration.contract import MAX_CONCURRENT_CALLS
 from perdure.schemas.inputs import Allowance, find_problem_async
 from perdure.tools.definitions import ToolResult
@@ -48,6 +48,8 @@ class _Round:
         self._share = Share()
         self._loops: dict[str, Loop] = {}
         self._ended_in_loops: list[Call] = []
+        self._passed_on = 0
+        """How many of `just_finished`, which hooks read whole afterwards."""
 
     async def run(self) -> None:
         change = self._change
@@ -58,15 +60,34 @@ class _Round:
             for call in startable:
                 await self._start(call)
             startable = await self._pass_on()
-            if not startable and not change.just_finished:
+            if not startable and not self._has_news:
                 startable = await self._advance_loops()
-            if not startable and not change.just_finished:
+            if not startable and not self._has_news:
                 break
         for loop in self._loops.values():
             loop.store()
-        running = (it for it in self._loops.values() if it.call.status is CallStatus.RUNNING)
-        wanted = min(sum(loop.spec.concurrency for loop in running), _MOST_CALLS_AT_ONCE)
+        self._report_progress()
+        wanted = min(sum(it.spec.concurrency for it in self._running_loops()), _MOST_CALLS_AT_ONCE)
         change.job.call_limit = wanted if wanted > MAX_CONCURRENT_CALLS else None
+
+    @property
+    def _has_news(self) -> bool:
+        return len(self._change.just_finished) > self._passed_on
+
+    def _report_progress(self) -> None:
+        """A plan's progress is that of its loops. Only a new percentage is worth an event."""
+        job, under_way = self._change.job, [it.call.fan_out for it in self._running_loops()]
+        ended = sum(it.completed + it.failed for it in under_way if it)
+        if total := sum(it.total for it in under_way if it):
+            now = JobProgress(current=ended, total=total, message=f"{ended:,} of {total:,} items")
+            if job.progress and job.progress.percent == now.percent:
+                job.progress = now
+            self._change.report_progress(now)
+        elif any(it.call.status.is_finished for it in self._loops.values()):
+            job.progress = None
+
+    def _running_loops(self) -> list[Loop]:
+        return [it for it in self._loops.values() if it.call.status is CallStatus.RUNNING]
 
     def _note_if_loop(self, call: Call) -> None:
         if call.spec.loop and call.step_id not in self._loops:
@@ -113,8 +134,8 @@ class _Round:
     async def _pass_on(self) -> list[Call]:
         """Tells the dependents of the steps that have just finished. Returns those now free."""
         change = self._change
-        ended = [it for it in change.just_finished if it.status.is_finished and it.step_id]
-        change.just_finished.clear()
+        news, self._passed_on = change.just_finished[self._passed_on :], len(change.just_finished)
+        ended = [it for it in news if it.status.is_finished and it.step_id]
         finished = [it for it in ended if it.superseded_by is None and not self._try_again(it)]
         self._ended_in_loops += (call for call in finished if call.loop_id)
         dependents = await self._steps.dependents_of(finished)

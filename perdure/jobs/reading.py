@@ -35,7 +35,7 @@ _SHOWN_CALLS = (
     .order_by(col(Call.position))
     .options(defer(Call.response), defer(Call.excerpt))  # type: ignore[arg-type]
 )
-_BY_ITEM = (col(Call.item_index), col(Call.position))
+BY_ITEM = (col(Call.item_index), col(Call.position))
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,11 @@ class JobDetail:
 class CallFilter:
     loop_id: str | None = None
     status: CallStatus | None = None
+
+    @property
+    def conditions(self) -> list[ColumnElement[bool]]:
+        given = {col(Call.loop_id): self.loop_id, col(Call.status): self.status}
+        return [column == value for column, value in given.items() if value is not None]
 
 
 async def list_jobs(
@@ -131,11 +136,9 @@ async def list_calls(
     database: Database, ref: JobRef, wanted: CallFilter, *, limit: int, offset: int
 ) -> list[ShownCall]:
     """In the order in which they were made, or a loop's in the order of its items."""
-    calls = _SHOWN_CALLS.limit(limit).offset(offset)
+    calls = _SHOWN_CALLS.where(*wanted.conditions).limit(limit).offset(offset)
     if wanted.loop_id is not None:
-        calls = calls.where(Call.loop_id == wanted.loop_id).order_by(None).order_by(*_BY_ITEM)
-    if wanted.status:
-        calls = calls.where(Call.status == wanted.status)
+        calls = calls.order_by(None).order_by(*BY_ITEM)
     async with database.snapshot() as session:
         job = await find_job(session, ref)
         records = list(map(CallRecord.of, await session.scalars(calls, {"job_id": job.id})))

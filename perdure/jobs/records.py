@@ -34,6 +34,7 @@ class CallRecord(BaseModel):
     item_index: int | None = None
     items: ItemCounts | None = None
     skipped: bool = False
+    passed_over: bool = False
     earlier_errors: list[str] | None = None
     input: JsonObject
     output: JsonObject | None = None
@@ -62,6 +63,7 @@ class CallRecord(BaseModel):
         fields = {name: getattr(call, name) for name in _SAME_AS_IN_THE_ROW}
         if call.model is not None and call.spec.generation:
             fields["input"] = {"model": call.model.partition(":")[2]}
+        fields["passed_over"] = call.is_passed_over
         fields["items"] = call.fan_out and call.fan_out.counts
         return cls(**fields, target=call.spec.target, message_mode=call.spec.message_mode)
 

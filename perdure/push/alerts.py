@@ -3,7 +3,7 @@
 from perdure.documents import JsonObject
 from perdure.ids import digest_of
 from perdure.jobs.change import JobChange
-from perdure.jobs.states import JobKind, JobState, WaitingFor
+from perdure.jobs.states import FOR_A_PERSON, JobKind, JobState, WaitingFor
 from perdure.jobs.tables import Job
 from perdure.webhooks.announcements import new_need
 from perdure.wording import shorten
@@ -29,11 +29,20 @@ def news_in(change: JobChange) -> str | None:
     if not change.kind.is_announced:
         return None
     if not job.state.has_ended:
-        return str(need["waitingFor"]) if (need := new_need(change)) else None
+        need = new_need(change)
+        is_repeat = need and "calls" in need and _joins_waiting_items(change)
+        return str(need["waitingFor"]) if need and not is_repeat else None
     # Programs start these by the thousand, and collect the results themselves.
     is_routine = job.kind is JobKind.QUEUED or job.operation is not None or job.root_id
     is_over = change.state_changed and job.state in _ENDS and not job.continued_in
     return job.state if is_over and not is_routine else None
+
+
+def _joins_waiting_items(change: JobChange) -> bool:
+    """A loop may ask 100,000 times. While earlier items still wait, one alert stands for all."""
+    asking = [call for call in change.calls.values() if call.waiting_for in FOR_A_PERSON]
+    earlier = {call.loop_id for call in asking if call.id not in change.touched} - {None}
+    return all(call.loop_id in earlier for call in asking if call.id in change.touched)
 
 
 def is_current(news: str, job: Job) -> bool:

@@ -59,9 +59,14 @@ async def read_attempts(database: Database, ref: JobRef) -> list[Attempt]:
 
 
 async def read_failures(database: Database, jobs: list[Job]) -> dict[str, list[Call]]:
+    """Not those of a loop's items, which may be 100,000 and which the loop's own error sums up."""
     failures: dict[str, list[Call]] = {job.id: [] for job in jobs}
     if tried := [job.id for job in jobs if job.last_position]:
-        failed = select(Call).where(Call.job_id == any_of(tried), Call.status == CallStatus.FAILED)
+        failed = select(Call).where(
+            Call.job_id == any_of(tried),
+            Call.status == CallStatus.FAILED,
+            col(Call.loop_id).is_(None),
+        )
         async with database.statement() as session:
             for call in await session.scalars(failed.order_by(col(Call.position))):
                 failures[call.job_id].append(call)

@@ -39,7 +39,8 @@ class QueueTool(Executor):
             if (server := found.get(server_id)) is None or server.state.has_ended:
                 await _take_result(change, call, server)
         # A queue tool's progress is its caller's too, as an MCP tool's is.
-        reported = (it.progress for it in found.values() if not it.state.has_ended)
+        outer = (it for it in found.values() if not waiting[it.id].loop_id)
+        reported = (it.progress for it in outer if not it.state.has_ended)
         if newest := next(filter(None, reported), None):
             change.report_progress(newest)
 

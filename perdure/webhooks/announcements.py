@@ -3,14 +3,17 @@
 from collections.abc import Sequence
 
 from pydantic.alias_generators import to_camel
+from sqlalchemy import Text, cast, func
 from sqlalchemy.ext.asyncio import AsyncSession
+from sqlmodel import col, select
 
-from perdure.documents import JsonObject
+from perdure.documents import MAX_PAYLOAD_BYTES, JsonObject
 from perdure.events.published import Level
 from perdure.events.tables import EventType
 from perdure.jobs.change import JobChange
 from perdure.jobs.results import results_of
 from perdure.jobs.states import FOR_A_PERSON, JobState, WaitingFor
+from perdure.jobs.tables import Call
 from perdure.orchestration.contract import Signal
 
 
@@ -51,8 +54,21 @@ async def _end(change: JobChange) -> JsonObject:
     if job.continued_in:
         return {"status": job.state, "continuedIn": job.continued_in}
     await change.flush()
+    if await _ends_in_large_loop(change):
+        return {"status": job.state, "resultOmitted": True}
     results = await results_of(change.session, change.registry, [job])
     return {"status": job.state, "result": results[job.id]}
+
+
+async def _ends_in_large_loop(change: JobChange) -> bool:
+    """Receivers refuse such a body, and would then never hear that the job has ended."""
+    if change.job.last_step is None or change.job.operation:
+        return False
+    size = select(func.octet_length(cast(Call.output, Text))).where(
+        *(Call.job_id == change.job.id, Call.step_id == change.job.last_step),
+        col(Call.fan_out).is_not(None),
+    )
+    return (await change.session.scalar(size) or 0) > MAX_PAYLOAD_BYTES
 
 
 def new_need(change: JobChange) -> JsonObject | None:

@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.harness.client import expect
+from perdure.inbound.answers import MOST_ITEMS
+from tests.harness.client import expect, step
 from tests.harness.connecting import connect
 from tests.harness.people import problem
 from tests.harness.waiting import eventually
@@ -163,3 +164,19 @@ def test_an_answer_outlasts_an_outage_and_a_restart(server, slack, room, script)
 
     assert room.answers(1) == [(body["event"]["ts"], "At last.")]
     assert room.send(body) == {"status": "duplicate"}
+
+
+def test_a_plans_notices_reach_the_chat_but_no_skipped_one_and_only_a_loops_first(slack, scene):
+    items = [f"Item {n}" for n in range(MOST_ITEMS + 5)]
+    calls = [
+        step("never", "notify_user", content={"$param": "text"})
+        | {"when": {"$param": "text", "eq": ""}},
+        step("each", "notify_user", content={"$item": ""}) | {"for_each": items},
+    ]
+    body = {"calls": calls, "params": {"text": "Never"}, "schedule": {"trigger": "webhook"}}
+    room = Room(slack, scene, scene.api.start(sceneId=scene.id, **body))
+
+    room.say("Please", channel_type="im")
+
+    said = [text for _, text in room.answers(MOST_ITEMS + 1)]
+    assert said == [*items[:MOST_ITEMS], "The other items are on the job's page."]

@@ -270,3 +270,12 @@ def test_without_apns_the_setting_is_named_and_there_is_no_device_to_remove(api)
 
     assert "PERDURE_APNS_URL" in problem(refused, 501)
     assert problem(api.delete("/v1/devices/5f0c"), 404) == "You have no device with that token."
+
+
+def test_a_loops_questions_share_an_alert_while_earlier_ones_wait(phone):
+    nap = step("nap", "sleep", seconds={"$item": ""})
+    loop = {"for_each": [0, 0.2, 0.4], "calls": [nap, QUESTION | {"waits_for": ["nap"]}]}
+    job = phone.owner.plan(loop, title="Review")
+    job.until(lambda it: len(it.calls(waiting_for="question")) == 3)
+
+    assert phone.alerts() == [("Review", "Has a question for you.")]

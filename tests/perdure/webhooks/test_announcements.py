@@ -216,3 +216,15 @@ def test_a_hold_that_passes_to_a_continuation_is_told_under_the_childs_id(
     child_id = expect(job.post("continue"))["child_job_id"]
 
     assert (heard(job.id), heard(child_id)) == (["hold", COMPLETED], ["hold"])
+
+
+def test_a_large_loops_result_is_left_for_the_receiver_to_fetch(api, inbox, hooks, heard):
+    for size in (1, 100_000):
+        loop = step("each", "echo", text="x" * size) | {"for_each": [1, 2, 3]}
+        job = api.plan(loop, webhooks=hooks)
+        job.settled()
+        assert heard(job.id) == [COMPLETED]
+
+    small, large = inbox.data
+    assert small["result"]["results"] == [{"content": "x"}] * 3
+    assert (large["resultOmitted"], "result" in large) == (True, False)
