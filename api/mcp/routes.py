@@ -9,7 +9,8 @@ from starlette.types import Receive, Scope, Send
 from api.access import ANYONE, USER
 from api.long_polls import while_serving
 from api.mcp import server
-from api.mcp.tools import TOOLS, Asker
+from api.mcp.base import Asker
+from api.mcp.tools import TOOLS
 from api.replies import CamelReply
 from api.routing import ProtocolRoute, services_of
 from perdure import __version__

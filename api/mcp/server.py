@@ -9,7 +9,8 @@ import mcp_types
 from mcp.server import Server
 from pydantic import ValidationError
 
-from api.mcp.tools import TOOLS, Asker
+from api.mcp.base import Asker
+from api.mcp.tools import TOOLS
 from perdure import __version__
 from perdure.documents import clean_json, dump_json
 from perdure.errors import Forbidden, InvalidInput, PerdureError

@@ -1,34 +1,33 @@
 """The MCP server's tools. Each is a model of its arguments, whose docstring the agent reads."""
 
-import asyncio
-from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
-
-from fastapi import Request
 from mcp_types import ToolAnnotations
-from pydantic import BaseModel, ConfigDict, Field
 from pydantic.alias_generators import to_snake
 
-from api.job_views import tools, waiting
-from api.job_views.model_requests import CamelModelRequest
+from api.job_views import waiting
 from api.job_views.operations import (
     STATUSES,
     Operation,
-    OperationStatus,
-    as_operations,
-    states_shown_as,
 )
 from api.job_views.waiting import Started
-from api.limits import limits_of
-from api.replies import Camel, CamelReply
-from api.routing import caller_of, services_of
+from api.mcp.base import Acted, Asker, McpTool
+from api.mcp.reading import (
+    GetJob,
+    GetModelRequest,
+    ListCalls,
+    ListChildren,
+    ListJobs,
+    ListTemplates,
+    ListTools,
+    WaitForJob,
+)
+from api.replies import CamelReply
 from perdure import submission
 from perdure.accounts.callers import Caller
 from perdure.accounts.rights import Scope
 from perdure.documents import JsonObject
 from perdure.errors import InvalidState
 from perdure.external_events.dispatch import NewEvent
-from perdure.jobs import operations, reading, sent
+from perdure.jobs import operations, reading
 from perdure.jobs.approvals import ChangedInput
 from perdure.jobs.commands import FileUrls
 from perdure.jobs.creation import Alias
@@ -36,68 +35,12 @@ from perdure.jobs.drafts import Instructions, Name
 from perdure.jobs.holds import Reason
 from perdure.jobs.lookup import JobRef
 from perdure.jobs.plan_format import Steps
-from perdure.jobs.requests import JobRequests
 from perdure.jobs.specs import InputMode
-from perdure.jobs.states import WaitingFor
 from perdure.model_settings import ModelSettings
 from perdure.quantities import Money
-from perdure.services import Services
+from perdure.schedules import firing
+from perdure.schedules.templates import RunRequest
 from perdure.spending.labels import Tags
-
-_READS = ToolAnnotations(read_only_hint=True)
-_LAST_MESSAGES = 20
-
-
-class _Acted(CamelReply):
-    id: str
-    status: OperationStatus
-
-
-@dataclass(frozen=True)
-class Asker:
-    request: Request
-    is_gone: asyncio.Event
-
-    @property
-    def services(self) -> Services:
-        return services_of(self.request)
-
-    @property
-    def caller(self) -> Caller:
-        return caller_of(self.request)
-
-    async def wait(self, wanted: waiting.WaitForJob) -> waiting.Waited:
-        with limits_of(self.request).admit_stream(self.caller):
-            return await waiting.wait_for_job(self.request, wanted, self.is_gone)
-
-    def job(self, job_id: str) -> JobRequests:
-        return JobRequests(self.services.jobs, self.services.drafter, self.caller, job_id)
-
-    async def look_at(self, job_id: str) -> Operation | _Acted:
-        """After acting on it, which must not show a job to a key that may not read one."""
-        job = await reading.read_job(self.services.database, JobRef(job_id, self.caller))
-        if not self.caller.has_scope(Scope.JOBS_READ):
-            return _Acted(id=job.public_id, status=STATUSES[job.state])
-        return (await as_operations(self.services.jobs, [job]))[0]
-
-
-class McpTool(Camel):
-    model_config = ConfigDict(extra="forbid")
-
-    scope: ClassVar[Scope] = Scope.JOBS_WRITE
-    hints: ClassVar[ToolAnnotations] = ToolAnnotations(destructive_hint=False)
-
-    @classmethod
-    def is_for(cls, caller: Caller) -> bool:
-        return caller.has_scope(cls.scope)
-
-    async def run(self, asker: Asker) -> BaseModel:
-        raise NotImplementedError
-
-
-class _Reading(McpTool):
-    scope = Scope.JOBS_READ
-    hints = _READS
 
 
 class _Start(McpTool):
@@ -131,9 +74,36 @@ class StartConversation(_Start):
 
 
 class StartPlan(_Start):
-    """Run a graph of tool calls, with no model. It returns a job's id at once."""
+    """Run a graph of tool calls, with loops and conditions. It returns a job's id at once."""
 
     calls: Steps
+    params: JsonObject | None = None
+    """In a step, `{"$param": "a.b"}` stands for part of this."""
+    params_schema: JsonObject | None = None
+    """A JSON Schema that checks `params`, and supplies their defaults."""
+
+
+class RunTemplate(McpTool):
+    """Start a run of a template that `list_templates` gives. It returns a job's id at once."""
+
+    template_id: Name
+    params: JsonObject | None = None
+    """Each key takes the place of the template's default."""
+    idempotency_key: Name | None = None
+    """Repeating the call with the same key returns the same run."""
+
+    async def run(self, asker: Asker) -> Started:
+        services, run = asker.services, RunRequest(params=self.params)
+        run_id = await firing.run_now(
+            services.jobs,
+            services.drafter,
+            asker.caller,
+            self.template_id,
+            self.idempotency_key,
+            run,
+            by_model=True,
+        )
+        return Started.of(await reading.read_job(services.database, JobRef(run_id)))
 
 
 class RunTool(McpTool, operations.NewOperation):
@@ -148,91 +118,6 @@ class RunTool(McpTool, operations.NewOperation):
         return Started.of(job)
 
 
-class WaitForJob(_Reading, waiting.WaitForJob):
-    __doc__ = waiting.WaitForJob.__doc__
-
-    async def run(self, asker: Asker) -> waiting.Waited:
-        return await asker.wait(self)
-
-
-class _WaitingCall(CamelReply):
-    id: str
-    tool: str
-    input: JsonObject
-    waiting_for: WaitingFor
-
-
-class _Said(CamelReply):
-    role: str
-    content: str
-
-
-class _Detail(Operation):
-    waiting_calls: list[_WaitingCall]
-    hold_reason: str | None
-    messages: list[_Said]
-
-
-class GetJob(_Reading):
-    """A job as it is now, with its latest messages and the calls that wait for someone."""
-
-    job_id: str
-
-    async def run(self, asker: Asker) -> _Detail:
-        database = asker.services.database
-        detail = await reading.read_detail(database, JobRef(self.job_id, asker.caller), None)
-        (operation,) = await as_operations(asker.services.jobs, [detail.job])
-        hold = detail.job.open_hold
-        more: dict[str, Any] = {
-            "waiting_calls": [call.record for call in detail.calls if call.record.waiting_for],
-            "hold_reason": hold and hold.reason,
-            "messages": detail.messages[-_LAST_MESSAGES:],
-        }
-        return _Detail.model_validate(vars(operation) | more)
-
-
-class GetModelRequest(_Reading):
-    """What a job's model was sent: instructions, messages, tools and settings."""
-
-    job_id: str
-    call_id: str | None = None
-    """A model call, or a plan's step. Default: the job's last request."""
-
-    async def run(self, asker: Asker) -> CamelModelRequest:
-        job = JobRef(self.job_id, asker.caller)
-        request = await sent.read_request(asker.services.database, job, self.call_id)
-        return CamelModelRequest.model_validate(request)
-
-
-class _Jobs(CamelReply):
-    jobs: list[Operation]
-
-
-class ListJobs(_Reading):
-    """Jobs of every kind, the newest first, without their results."""
-
-    status: OperationStatus | None = None
-    limit: Annotated[int, Field(ge=1, le=200)] = 20
-
-    async def run(self, asker: Asker) -> _Jobs:
-        database, states = asker.services.database, states_shown_as(self.status)
-        jobs = await operations.list_newest(
-            database, asker.caller, states, limit=self.limit, offset=0
-        )
-        return _Jobs(jobs=await as_operations(asker.services.jobs, jobs, with_results=False))
-
-
-class _Tools(CamelReply):
-    tools: list[tools.ToolReply]
-
-
-class ListTools(_Reading):
-    """The tools that `run_tool` and a plan's calls can use, with their schemas."""
-
-    async def run(self, asker: Asker) -> _Tools:
-        return _Tools(tools=await tools.list_tools(asker.services))
-
-
 class SendInput(McpTool):
     """Answer a job's question, or send a conversation its next message."""
 
@@ -240,11 +125,15 @@ class SendInput(McpTool):
     content: str
     mode: InputMode = InputMode.QUEUE
     """`queue` waits for the present turn, `steer` joins it, and `replace` cancels it."""
+    call_id: str | None = None
+    """The question to answer. Default: the job's first."""
     decline: bool = False
     """Refuses the question, with `content` as the reason."""
 
-    async def run(self, asker: Asker) -> Operation | _Acted:
-        await asker.job(self.job_id).send_input(self.content, [], self.mode, decline=self.decline)
+    async def run(self, asker: Asker) -> Operation | Acted:
+        await asker.job(self.job_id).send_input(
+            self.content, [], self.mode, self.call_id, decline=self.decline
+        )
         return await asker.look_at(self.job_id)
 
 
@@ -268,7 +157,7 @@ class CancelJob(McpTool):
 
     job_id: str
 
-    async def run(self, asker: Asker) -> Operation | _Acted:
+    async def run(self, asker: Asker) -> Operation | Acted:
         job, calls = await asker.job(self.job_id).stop()
         if calls is None:
             raise InvalidState(f"The job has already ended, as {STATUSES[job.state]}.")
@@ -292,7 +181,7 @@ class _Decide(McpTool):
 class ApproveCall(_Decide, ChangedInput):
     """Let a call that waits for approval run, as it is or with other input."""
 
-    async def run(self, asker: Asker) -> Operation | _Acted:
+    async def run(self, asker: Asker) -> Operation | Acted:
         job = asker.job(self.job_id)
         await job.decide(self.call_id, approved=True, reason=self.reason, new_input=self.input)
         return await asker.look_at(self.job_id)
@@ -301,7 +190,7 @@ class ApproveCall(_Decide, ChangedInput):
 class RejectCall(_Decide):
     """Cancel a call that waits for approval."""
 
-    async def run(self, asker: Asker) -> Operation | _Acted:
+    async def run(self, asker: Asker) -> Operation | Acted:
         await asker.job(self.job_id).decide(self.call_id, approved=False, reason=self.reason)
         return await asker.look_at(self.job_id)
 
@@ -309,7 +198,8 @@ class RejectCall(_Decide):
 TOOLS: dict[str, type[McpTool]] = {
     to_snake(tool.__name__): tool
     for tool in (
-        *(StartConversation, StartPlan, RunTool, WaitForJob, GetJob, ListJobs, ListTools),
+        *(StartConversation, StartPlan, RunTemplate, RunTool, WaitForJob, GetJob),
+        *(ListJobs, ListChildren, ListCalls, ListTemplates, ListTools),
         *(GetModelRequest, SendInput, SendEvent, CancelJob, ApproveCall, RejectCall),
     )
 }

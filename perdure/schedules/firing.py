@@ -81,10 +81,18 @@ async def trigger(
 
 
 async def run_now(
-    store: JobStore, drafter: Drafter, caller: Caller, job_id: str, key: str | None, run: RunRequest
+    store: JobStore,
+    drafter: Drafter,
+    caller: Caller,
+    job_id: str,
+    key: str | None,
+    run: RunRequest,
+    *,
+    by_model: bool = False,
 ) -> str:
+    """A run that a model asks for is not approved in advance, since the model chose its params."""
     template = await read_job(store.database, JobRef(job_id, caller, needs=Role.MEMBER))
-    child = await draft_child(drafter, template, None, run)
+    child = await draft_child(drafter, template, None, run, by_model=by_model)
     return await _fire_now(store, template, child, caller, key)
 
 
@@ -124,10 +132,16 @@ async def start_now(
 
 
 async def draft_child(
-    drafter: Drafter, template: Job, payload: Any = None, run: RunRequest | None = None
+    drafter: Drafter,
+    template: Job,
+    payload: Any = None,
+    run: RunRequest | None = None,
+    *,
+    by_model: bool = False,
 ) -> Draft | str:
     """Or the reason why there can be none. With `run`, bad params are the requester's error."""
     recipe = recipe_of(template)
+    recipe.auto_approve &= not by_model
     if payload is not None and recipe.is_plan:
         recipe = RunRequest(params={PAYLOAD: payload}).applied_to(recipe)
     elif payload is not None:
@@ -136,7 +150,8 @@ async def draft_child(
     if not (role := role_over(creator, template)) or not role.covers(Role.MEMBER):
         return "The template's creator no longer has the role member or higher."
     try:
-        draft = await draft_job(drafter, creator, run.applied_to(recipe) if run else recipe)
+        recipe = run.applied_to(recipe) if run else recipe
+        draft = await draft_job(drafter, creator, recipe, by_model=by_model)
         async with drafter.database.statement() as session:
             await refuse_if_rejected(session, draft.job)
         return draft
