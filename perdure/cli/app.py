@@ -134,6 +134,22 @@ def run(
     message_or_plan: Annotated[
         str, typer.Argument(help="A message, or a .yaml, .yml or .json file.", show_default=False)
     ] = "",
+    param: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--param",
+            "-p",
+            metavar="NAME=VALUE",
+            help="A parameter. Also NAME:=JSON, or NAME:=@FILE. Can be repeated.",
+        ),
+    ] = None,
+    context: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Part of the tools' context, written likewise."),
+    ] = None,
+    template: Annotated[
+        str | None, typer.Option(metavar="ID", help="Start a run of this template.")
+    ] = None,
     agent: AgentId = None,
     instructions: Instructions = None,
     setting: Settings = None,
@@ -149,15 +165,22 @@ def run(
     data_dir: DataDir = DEFAULT_DATA_DIR,
     config: ConfigPath = None,
 ) -> None:
-    """Run a message or a plan to its end, starting a server for it if none is running."""
+    """Run a message, a plan or a template to its end, starting a server if none is running."""
     from perdure.cli.run import RunRequest, run_job
 
-    if not (message_or_plan.strip() or file or job):
-        raise typer.BadParameter("Give a message, a plan file or --job.")
+    if not (message_or_plan.strip() or file or job or template):
+        raise typer.BadParameter("Give a message, a plan file, --template or --job.")
     if job and (agent or title):
         raise typer.BadParameter("A job keeps its agent and its title.", param_hint="--job")
+    if job and (param or context):
+        raise typer.BadParameter("A job keeps its parameters and context.", param_hint="--job")
     options = _model_options(job, instructions, setting) | {"agent_id": agent, "title": title}
-    request = RunRequest(message_or_plan, job, file or [], options, auto_approve=yes)
+    if template and (message_or_plan or file or job or any(options.values())):
+        told = "A template says what to run. Only its parameters and context can be changed."
+        raise typer.BadParameter(told, param_hint="--template")
+    request = RunRequest(
+        message_or_plan, job, template, file or [], param or [], context or [], options, yes
+    )
     raise typer.Exit(run_job(request, data_dir, config, as_json=as_json))
 
 

@@ -1,4 +1,4 @@
-"""All that `run` and `chat` know of a server: the Jobs API, and deciding on a hold."""
+"""The Jobs API, and deciding on a hold, as `run`, `chat` and `job` use them."""
 
 from collections.abc import Callable, Iterator
 from json import loads
@@ -9,7 +9,7 @@ from perdure.cli.replies import JobDetail, Update
 from perdure.cli.terminal.printable import printable
 from perdure.cli.transport import Transport
 from perdure.documents import JsonObject
-from perdure.errors import Unavailable
+from perdure.errors import InvalidInput, Unavailable
 
 CallAction = Literal["approve", "reject", "result"]
 
@@ -28,6 +28,23 @@ class JobsClient:
 
     def create(self, body: JsonObject) -> str:
         return str(self._request("POST", [], body)["job_id"])
+
+    def start_run(self, template_id: str, run: JsonObject) -> str:
+        return str(self._request("POST", [template_id, "runs"], run)["child_job_id"])
+
+    def read_template(self, template_id: str) -> JsonObject:
+        """Its `calls`, `params`, `params_schema` and `context`, as a plan file has them."""
+        job: JsonObject = self.read_json(template_id)["job"]
+        if job["schedule"] is None:
+            raise InvalidInput(f"That is a {job['kind']}, not a template. Follow it with --job.")
+        return job | {"calls": job["schedule"]["calls"]}
+
+    def read_children(self, job_id: str, limit: int) -> list[JsonObject]:
+        reply = self._transport.request("GET", ["jobs", job_id, "children"], query={"limit": limit})
+        return list(reply["jobs"])
+
+    def read_calls(self, job_id: str, **query: object) -> JsonObject:
+        return dict(self._transport.request("GET", ["jobs", job_id, "calls"], query=query))
 
     def read(self, job_id: str) -> JobDetail:
         return JobDetail.model_validate(self.read_json(job_id))

@@ -3,9 +3,12 @@
 import json
 import os
 from collections import Counter
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+from pydantic.alias_generators import to_camel
 
 from perdure.documents import MAX_DOCUMENT_BYTES, JsonObject, parse_json, read_text
 from perdure.errors import InvalidInput, TooLarge
@@ -18,8 +21,9 @@ KEYS = (
     *("calls", "title", "id", "message", "file_urls", "agent_id"),
     *("scene_id", "asset_ids", "auto_approve", "max_turns"),
     *("max_cost_usd", "tags", "result_schema", "hold", "webhooks"),
-    *("instructions", "settings", "tools"),
+    *("instructions", "settings", "tools", "params", "params_schema", "context"),
 )
+_HOLD_KEYS = ("reason", "timeout", "timeout_action")
 
 
 def names_a_plan(argument: str) -> bool:
@@ -34,21 +38,35 @@ def names_a_plan(argument: str) -> bool:
 
 def read_plan(path: Path) -> JsonObject:
     """The body of the request. The server checks the steps, since it knows the tools."""
-    plan = _read_document(path)
+    plan = read_document(path)
     if isinstance(plan, list):
         plan = {"calls": plan}
     if not isinstance(plan, dict):
         raise InvalidInput(f"{path} should hold a list of steps, or an object with `calls`.")
-    for key in plan:
-        if key not in KEYS:
-            hint = suggest(key, KEYS) or f" The keys are {', '.join(KEYS)}."
-            raise InvalidInput(f"{path}: Unknown key {quote(key)}.{hint}")
+    plan.pop("$schema", None)  # for editors
+    plan = _with_known_keys(plan, KEYS, f"{path}")
+    if isinstance(plan.get("hold"), dict):
+        plan["hold"] = _with_known_keys(plan["hold"], _HOLD_KEYS, f"{path}: hold")
     if not plan.get("calls") and ("calls" in plan or "message" not in plan):
         raise InvalidInput(f"{path} has no steps.")
     return plan
 
 
-def _read_document(path: Path) -> Any:
+def _with_known_keys(written: JsonObject, keys: Sequence[str], where: str) -> JsonObject:
+    """Each may be written in camelCase too."""
+    spellings = {spelt: key for key in keys for spelt in (key, to_camel(key))}
+    named: JsonObject = {}
+    for spelt, value in written.items():
+        if spelt not in spellings:
+            hint = suggest(spelt, keys) or f" The keys are {', '.join(keys)}."
+            raise InvalidInput(f"{where}: Unknown key {quote(spelt)}.{hint}")
+        if (key := spellings[spelt]) in named:
+            raise InvalidInput(f"{where}: The key {quote(key)} appears in two spellings.")
+        named[key] = value
+    return named
+
+
+def read_document(path: Path) -> Any:
     if path.suffix.lower() not in SUFFIXES:
         raise InvalidInput(f"{path} is a file, but a plan's name ends in .yaml, .yml or .json.")
     text = read_text(path)

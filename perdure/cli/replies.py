@@ -6,7 +6,16 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from perdure.documents import JsonObject
+from perdure.jobs.fan_out import ItemCounts
 from perdure.jobs.states import CallStatus, JobState, WaitingFor
+
+
+class Ask(BaseModel):
+    """What a descendant needs of a person."""
+
+    job_id: str
+    waiting_for: WaitingFor
+    call_id: str | None
 
 
 class Call(BaseModel):
@@ -16,6 +25,13 @@ class Call(BaseModel):
     waiting_for: WaitingFor | None
     step_id: str | None
     waits_for: list[str] | None
+    skipped: bool = False
+    passed_over: bool = False
+    earlier_errors: list[str] | None = None
+    items: ItemCounts | None = None
+    loop_id: str | None = None
+    item_index: int | None = None
+    blocked_by: list[Ask] = []
     mode: str | None
     input: JsonObject
     output: JsonObject | None
@@ -32,6 +48,7 @@ class Call(BaseModel):
     output_tokens: int | None
     duration_ms: int | None
     due_at: int | None
+    updated_at: int
     started_at: int | None
     completed_at: int | None
 
@@ -49,18 +66,23 @@ class Call(BaseModel):
         return self.is_generation and self.step_id is None
 
     @property
-    def needs_attention(self) -> bool:
-        return self.waiting_for in (WaitingFor.APPROVAL, WaitingFor.QUESTION, WaitingFor.CLIENT)
+    def is_notice(self) -> bool:
+        return self.tool == "notify_user" and self.has_run
 
     @property
-    def is_notice(self) -> bool:
-        return self.tool == "notify_user" and self.status is CallStatus.COMPLETED
+    def has_run(self) -> bool:
+        return self.status is CallStatus.COMPLETED and not self.skipped
+
+    @property
+    def has_child(self) -> bool:
+        return self.waiting_for in (WaitingFor.CHILD, WaitingFor.BLOCKED_CHILD)
 
 
 class Hold(BaseModel):
     reason: str
     payload: Any
     since: datetime
+    held_by: str | None = None
 
 
 class Job(BaseModel):
@@ -73,6 +95,12 @@ class Job(BaseModel):
     continued_in: str | None
     hold: Hold | None
     result: Any
+    blocked_by: list[Ask] = []
+    total_descendants: int = 0
+    total_cost: float | None
+    total_input_tokens: int
+    total_output_tokens: int
+    updated_at: datetime
 
 
 class Message(BaseModel):
@@ -84,6 +112,7 @@ class JobDetail(BaseModel):
     job: Job
     calls: list[Call]
     messages: list[Message]
+    has_more_calls: bool = False
 
 
 class Update(BaseModel):

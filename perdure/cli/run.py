@@ -1,4 +1,4 @@
-"""`perdure run`: one message or one plan, followed to its end."""
+"""`perdure run`: one message, plan or run of a template, followed to its end."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -7,6 +7,7 @@ from pathlib import Path
 from perdure.cli.attendant import Attendant
 from perdure.cli.connection import connect
 from perdure.cli.hints import way_on
+from perdure.cli.params import with_context, with_params
 from perdure.cli.plan_files import names_a_plan, read_plan
 from perdure.cli.terminal.display import open_display
 from perdure.cli.terminal.printable import exact_json
@@ -21,7 +22,10 @@ COMPLETED, NOT_COMPLETED, LEFT_WAITING, INTERRUPTED = 0, 1, 3, 130
 class RunRequest:
     message_or_plan: str
     job_id: str | None
+    template_id: str | None
     file_urls: list[str]
+    params: list[str]
+    context: list[str]
     options: JsonObject
     """Fields of the new job, which win over a plan file's."""
     auto_approve: bool
@@ -29,13 +33,16 @@ class RunRequest:
 
 def run_job(request: RunRequest, data_dir: Path, config: Path | None, *, as_json: bool) -> int:
     """Returns the exit status."""
-    body = _body_of(request)  # before a server is started for it
+    body = {} if request.template_id else _body_of(request)  # before a server is started for it
     with (
         open_display(with_answers=not as_json) as display,
         connect(data_dir, config, display) as client,
     ):
         attendant = Attendant(client, display, approves_all=request.auto_approve)
-        if request.job_id is None:
+        if request.template_id:
+            run = _assigned(request, client.read_template(request.template_id))
+            detail = attendant.see_through(partial(attendant.start_run, request.template_id, run))
+        elif request.job_id is None:
             detail = attendant.see_through(partial(_create, attendant, request, body))
         elif request.message_or_plan or request.file_urls:
             job_id = attendant.resume(request.job_id).job.id
@@ -70,7 +77,12 @@ def _body_of(request: RunRequest) -> JsonObject:
     }
     if isinstance(body.get("settings"), dict):
         options["settings"] = body["settings"] | (options.get("settings") or {})
-    return body | {key: value for key, value in options.items() if value}
+    return body | {key: value for key, value in options.items() if value} | _assigned(request, body)
+
+
+def _assigned(request: RunRequest, job: JsonObject) -> JsonObject:
+    params = {"params": with_params(job, request.params)} if request.params else {}
+    return params | ({"context": with_context(job, request.context)} if request.context else {})
 
 
 def _create(attendant: Attendant, request: RunRequest, body: JsonObject) -> None:

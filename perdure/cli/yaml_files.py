@@ -27,7 +27,10 @@ _EVIDENT_TEXT = re.compile(r"[-+]?0[0-9_]+(\.[0-9]*)?|\+[0-9]+|.*:.*|y|n|yes|no|
 # Written as nothing but a number would be: no version (1.10), hash (1e3) or address (0x1f).
 _EVIDENT_NUMBER = re.compile(r"-?[0-9]+|[-+]?[0-9]*\.(0|[0-9]*[1-9])|[-+]?[0-9.]+[eE][-+][0-9]+")
 # Perdure's own amounts, which are numbers however they are written.
-_AMOUNT_KEY = re.compile(r"(.*_)?(usd|seconds|turns|tokens|temperature|top_p|penalty)")
+_AMOUNT_KEY = re.compile(
+    r"(.*_)?(usd|seconds|turns|tokens|temperature|top_p|penalty)"
+    r"|.+(Usd|Seconds|Turns|Tokens|Penalty)|topP"
+)
 
 
 def parse_yaml(text: str, name: str) -> Any:

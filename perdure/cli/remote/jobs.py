@@ -1,5 +1,6 @@
 """`perdure job`."""
 
+from contextlib import suppress
 from typing import Annotated, Literal
 
 import typer
@@ -12,6 +13,8 @@ from perdure.cli.remote.waiting import DEFAULT_TIMEOUT, Timeout, look, wait_and_
 from perdure.cli.terminal.operations import elapsed, percentage, standing
 from perdure.cli.terminal.printable import exact_json, one_line
 from perdure.documents import JsonObject, dump_json
+from perdure.errors import PerdureError
+from perdure.jobs.states import CallStatus
 
 app = Verbs("Jobs")
 verbs = app.noun("job", "List, inspect, wait for and cancel jobs of every kind.")
@@ -40,10 +43,54 @@ def list_all(
 
 @verbs.verb()
 def status(job_id: JobId, as_json: AsJson = False, data_dir: DataDir = DEFAULT_DATA_DIR) -> None:
-    """Show a job as it is now."""
+    """Show a job as it is now, with what it waits for and its children."""
+    from perdure.cli.remote import inspection
+
     with connect(data_dir) as api:
         reply = api.get("jobs", job_id)
-    show(reply, as_json, describe(reply["data"]))
+    paragraphs = [describe(reply["data"])]
+    if not as_json and reply["data"]["kind"] not in ("queued", "task"):
+        # The Jobs API may have been retired, which leaves the summary.
+        with inspection.connect(data_dir) as client, suppress(PerdureError):
+            paragraphs += inspection.waits_and_children(client, job_id)
+    show(reply, as_json, "\n\n".join(paragraphs))
+
+
+@verbs.verb()
+def tree(
+    job_id: JobId,
+    limit: Annotated[int, typer.Option(min=1, max=999, help="The most jobs to show.")] = 100,
+    as_json: AsJson = False,
+    data_dir: DataDir = DEFAULT_DATA_DIR,
+) -> None:
+    """Show a job's children and theirs, each with its state and cost."""
+    from perdure.cli.remote import inspection
+
+    with inspection.connect(data_dir) as client:
+        reply, text = inspection.tree_of(client, job_id, limit)
+    show(reply, as_json, text)
+
+
+@verbs.verb()
+def calls(
+    job_id: JobId,
+    loop: Annotated[
+        str | None, typer.Option(metavar="STEP", help="Only the items of this for_each step.")
+    ] = None,
+    status: Annotated[CallStatus | None, typer.Option(help="Only those with this status.")] = None,
+    limit: Annotated[int, typer.Option(min=1, max=1_000, help="The most to show.")] = 100,
+    offset: Annotated[int, typer.Option(min=0, help="Skip this many of the first.")] = 0,
+    as_json: AsJson = False,
+    data_dir: DataDir = DEFAULT_DATA_DIR,
+) -> None:
+    """List a job's calls, the oldest first."""
+    from perdure.cli.remote import inspection
+
+    with inspection.connect(data_dir) as client:
+        reply = client.read_calls(job_id, loop_id=loop, status=status, limit=limit, offset=offset)
+    show(reply, as_json, inspection.calls_table(reply["calls"]))
+    if reply["has_more"]:
+        note(f"There are more: give --offset {offset + limit}.")
 
 
 @verbs.verb()

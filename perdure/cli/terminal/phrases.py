@@ -1,15 +1,28 @@
-"""Calls and their costs in a few words."""
+"""Calls in a few words."""
 
 import time
-from collections.abc import Collection
 
 from perdure.cli.replies import Call
-from perdure.cli.terminal.figures import dollars, duration
+from perdure.cli.terminal.display import Tone
+from perdure.cli.terminal.figures import duration
 from perdure.cli.terminal.printable import exact_json, one_line
+from perdure.cli.terminal.tally import Usage
 from perdure.documents import dump_json
+from perdure.jobs.fan_out import ItemCounts
 from perdure.jobs.states import CallStatus, WaitingFor
 
 GLIMPSE_CHARS = 60
+WITHOUT_RESULT = frozenset({"notify_user", "prompt_user", "sleep"})
+
+_AWAITED: dict[str | None, str] = {
+    WaitingFor.APPROVAL: "for approval",
+    WaitingFor.QUESTION: "for an answer",
+    WaitingFor.CLIENT: "for a client to run it",
+    WaitingFor.LIMIT: "at its turn limit",
+    WaitingFor.HOLD: "on a hold",
+    WaitingFor.BUDGET: "at a spending limit",
+    WaitingFor.BLOCKED_CHILD: "for a child job that needs you",
+}
 
 
 def name(call: Call) -> str:
@@ -18,6 +31,8 @@ def name(call: Call) -> str:
 
 
 def request(call: Call) -> str:
+    if call.items:
+        return _counted(call.items.total)
     return "" if call.is_generation or not call.input else one_line(dump_json(call.input))
 
 
@@ -26,8 +41,14 @@ def doing(call: Call) -> str:
         return f"waiting for a queue's worker to finish {call.served_by}"
     if call.waiting_for is WaitingFor.EVENT:
         return f"waiting for the event {one_line(call.input['key'])}"
+    if call.has_child:
+        task = one_line(str(call.input.get("message") or call.input.get("template_id") or ""), 40)
+        facts = (call.input.get("agent"), task, call.served_by, call.blocked_by and "needs you")
+        return " · ".join(str(it) for it in facts if it)
     if call.waiting_for:
-        return "waiting for you"
+        return f"waiting {awaited(call.waiting_for)}"
+    if call.items:
+        return progress(call.items)
     if call.due_at:
         left = duration(max(0, call.due_at / 1000 - time.time()))
         return f"{left} left" if call.status is CallStatus.RUNNING else f"trying again in {left}"
@@ -38,27 +59,40 @@ def doing(call: Call) -> str:
     return request(call)
 
 
+def awaited(reason: str | None) -> str:
+    return _AWAITED.get(reason, "to go on")
+
+
+def progress(items: ItemCounts) -> str:
+    failed = f" · {items.failed:,} failed" if items.failed else ""
+    return f"{items.completed + items.failed:,} of {_counted(items.total)}{failed}"
+
+
+def summary(call: Call) -> str:
+    """Of a call that has completed."""
+    if call.items:
+        outcome = progress(call.items)
+    elif call.is_generation:
+        outcome = str(Usage.of(call))
+    else:
+        outcome = "" if call.tool in WITHOUT_RESULT else one_line(result(call))
+    tries = f"on try {len(call.earlier_errors) + 1}" if call.earlier_errors else ""
+    return " · ".join(filter(None, [duration((call.duration_ms or 0) / 1000), tries, outcome]))
+
+
+def failure(call: Call) -> tuple[str, Tone, str]:
+    """As the arguments of `Display.note`."""
+    error = one_line(str(call.error), 300)
+    if call.passed_over:
+        return f"! {name(call)} failed; going on without it", "urgent", error
+    return f"✗ {name(call)}", "bad", error
+
+
 def result(call: Call) -> str:
     """A call's text if it has any, and otherwise its whole output."""
     content = (call.output or {}).get("content")
     return content if isinstance(content, str) and content else exact_json(call.output)
 
 
-def usage(generations: Collection[Call]) -> str:
-    """What these model calls have used. A cost that is not known is never counted as nothing."""
-    tokens_in = sum(call.input_tokens or 0 for call in generations)
-    tokens_out = sum(call.output_tokens or 0 for call in generations)
-    known = sum(call.cost or 0 for call in generations)
-    if any(map(_has_unknown_cost, generations)):
-        cost = f"at least {dollars(known)}" if known else "cost unknown"
-    elif tokens_in or tokens_out:
-        cost = dollars(known)
-    else:
-        return "no tokens used"
-    return f"{tokens_in:,} tokens in, {tokens_out:,} out · {cost}" if tokens_in else cost
-
-
-def _has_unknown_cost(call: Call) -> bool:
-    was_refused = call.status is CallStatus.FAILED and not call.partial and not call.input_tokens
-    was_sent = call.attempt > 0 and call.started_at is not None  # a hold takes its start back
-    return call.cost is None and was_sent and not was_refused
+def _counted(items: int) -> str:
+    return "1 item" if items == 1 else f"{items:,} items"

@@ -51,7 +51,8 @@ def ask_about_hold(display: Display, hold: Hold, *, is_about_spending: bool) -> 
 def ask_question(display: Display, call: Call) -> Answer | None:
     """A typed answer is asked for field by field at a terminal. Piped, it is a line of JSON."""
     display.clear()
-    display.note(f"? {call.input['content']}", "urgent")
+    item = f"{call.step_id}: " if call.loop_id else ""
+    display.note(f"? {item}{call.input['content']}", "urgent")
     schema = call.input.get("result_schema")
     if schema is not None and is_interactive():
         display.note(f"Type {_DECLINE} to refuse.", "quiet")

@@ -142,3 +142,21 @@ def test_a_missing_plan_is_an_error_before_any_server_is_started(tmp_path):
     assert done.returncode == 1
     assert done.stderr == "Cannot read plna.yaml: No such file or directory.\n"
     assert list(tmp_path.iterdir()) == []
+
+
+def test_keys_may_be_in_camel_case_and_a_schema_may_be_named():
+    text = """# yaml-language-server: $schema=http://127.0.0.1:8700/plan.schema.json
+$schema: plan.schema.json
+maxCostUsd: 0.50
+paramsSchema: {properties: {maxItems: {}}}
+hold: {timeoutAction: approve}
+calls: [{tool: a, timeoutSeconds: 1.50}]
+"""
+    assert read(text) == {
+        "max_cost_usd": 0.5,
+        "params_schema": {"properties": {"maxItems": {}}},
+        "hold": {"timeout_action": "approve"},
+        "calls": [{"tool": "a", "timeoutSeconds": 1.5}],
+    }
+    assert "two spellings" in refusal(f"{text}max_cost_usd: 9")
+    assert "Did you mean 'timeout'?" in refusal("hold: {timeuot: 1h}")

@@ -129,7 +129,7 @@ def test_the_event_stream_prints_what_its_filter_lets_through(cli, queue, tmp_pa
 @pytest.mark.parametrize(
     ("typed", "offered"),
     [
-        ("job ", "list status wait cancel"),
+        ("job ", "list status tree calls wait cancel request"),
         ("job list --status c", "completed cancelled"),
         ("job wait ", "{job_id}"),
         ("execute crm_f", "crm_find"),
