@@ -9,7 +9,7 @@ from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
 from starlette.staticfiles import StaticFiles
 
-from api import access, envelope, health
+from api import access, envelope, health, plan_schema
 from api.console import pages
 from api.console.routers import ROUTERS as CONSOLE_ROUTERS
 from api.external_events import routes as external_events
@@ -39,6 +39,7 @@ _OTHER_ROUTERS = (
     external_events.router,
     tasks.router,
     mcp.router,
+    plan_schema.router,
 )
 
 

@@ -11,6 +11,7 @@ PUBLIC = {
     *("/health", "/health/db", "/auth/forgot-password", "/auth/change-password"),
     *("/v1/config", "/v1/feature-flags", "/v1/asset-types", "/v1/icons", "/api/v1/info"),
     *("/api/v1/health", "/mcp", "/mcps", "/health/ready", "/v1/logo/{provider}"),
+    "/plan.schema.json",
 }
 """A route joins these by a change here, and not by its declaration alone."""
 PUBLIC_ONCE_SET_UP = {"/auth/github", "/auth/google/signin"}

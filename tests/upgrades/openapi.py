@@ -1,4 +1,4 @@
-"""`make openapi`: rewrites docs/openapi.json, unless that would break a client."""
+"""`make openapi`: rewrites the plan file's schema, and docs/openapi.json if no client breaks."""
 
 import argparse
 import json
@@ -7,11 +7,13 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from api.app import create_app
+from api.plan_schema import plan_schema
 from perdure.settings import Settings
 from tests.upgrades.breaks import breaks_between
 from tests.upgrades.releases import RELEASES, CommitMissing
 
 COMMITTED = Path(__file__).parents[2] / "docs" / "openapi.json"
+PLAN_SCHEMA = COMMITTED.with_name("plan.schema.json")
 
 
 def todays_document():
@@ -59,4 +61,5 @@ def save(document, path, *, may_break=False, releases=RELEASES):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--breaking", action="store_true", help="break what no release has")
+    PLAN_SCHEMA.write_text(json.dumps(plan_schema(), indent=1) + "\n")
     save(todays_document(), COMMITTED, may_break=parser.parse_args().breaking)
