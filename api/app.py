@@ -10,6 +10,7 @@ from starlette.middleware.cors import CORSMiddleware
 from starlette.staticfiles import StaticFiles
 
 from api import access, envelope, health, plan_schema
+from api.apps import routes as apps
 from api.console import pages
 from api.console.routers import ROUTERS as CONSOLE_ROUTERS
 from api.external_events import routes as external_events
@@ -37,6 +38,7 @@ _OTHER_ROUTERS = (
     operations.router,
     operation_events.router,
     external_events.router,
+    apps.router,
     tasks.router,
     mcp.router,
     plan_schema.router,

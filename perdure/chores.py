@@ -4,6 +4,7 @@ import asyncio
 from contextlib import AbstractAsyncContextManager
 
 from perdure import memos
+from perdure.apps.workers import forget_dead_workers
 from perdure.background import forever, running, wait_for_flag
 from perdure.jobs.store import JobStore
 from perdure.queues import bulk
@@ -24,6 +25,7 @@ def doing_chores(store: JobStore, settings: Settings) -> AbstractAsyncContextMan
         await bulk.carry_on(store)
         await settle_abandoned(store)
         await forget_workers(store.database)
+        await forget_dead_workers(store.database)
         await forget_lapsed_uses(store.database)
         await memos.forget_lapsed(store.database)
         await wait_for_flag(store.has_bulk_work, round_seconds)

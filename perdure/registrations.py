@@ -13,6 +13,9 @@ from perdure.jobs.kinds.conversation import Conversation
 from perdure.jobs.kinds.plan import Plan
 from perdure.jobs.registry import Hooks, Registry
 from perdure.jobs.states import JobKind
+from perdure.pipelines.kind import Pipeline
+from perdure.pipelines.steps import LocalStep
+from perdure.pipelines.tool_calls import AppTool
 from perdure.queues import admission, batches, chains
 from perdure.queues.kind import Queued
 from perdure.queues.tool_calls import QueueTool
@@ -32,6 +35,8 @@ EXECUTORS: list[Executor] = [
     Model(),
     ClientTool(),
     QueueTool(),
+    AppTool(),
+    LocalStep(),
     Question(),
     Notice(),
     Sleep(),
@@ -51,6 +56,7 @@ def build_registry(drafter: Drafter) -> Registry:
     kinds = {
         JobKind.CONVERSATION: Conversation(drafter.agents),
         JobKind.PLAN: Plan(),
+        JobKind.PIPELINE: Pipeline(),
         JobKind.TEMPLATE: Template(drafter),
         JobKind.QUEUED: Queued(),
         JobKind.TASK: Task(),

@@ -25,6 +25,7 @@ from perdure.jobs.store import JobStore
 from perdure.orchestration.outbox import Delivery
 from perdure.orchestration.temporal import Temporal
 from perdure.outside import Outside
+from perdure.pipelines.leases import Leases
 from perdure.providers.registry import Providers
 from perdure.queues.desk import Desk
 from perdure.registrations import build_registry, built_in_tools
@@ -86,6 +87,7 @@ class Services:
 
         self.desk = Desk(self.jobs, self.registrar)
         self.events = Dispatcher(self.jobs, settings)
+        self.leases = Leases(self.jobs, self.drafter, settings.lease)
         self.publisher = Publisher(self.jobs)
         self.channels = Channels(self.jobs)
         self.inbound = InboundContext(database, self.jobs, self.drafter, self.connections, outside)

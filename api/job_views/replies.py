@@ -101,6 +101,10 @@ class JobFields(Reply):
     max_turns: int | None
     max_cost_usd: Dollars | None
     tags: dict[str, str]
+    app: str | None
+    pipeline: str | None
+    warning: Maybe[str] = None
+    """When one job is read: that it needs an app which has no live worker."""
     context: JsonObject | None
     params: Maybe[JsonObject] = None
     """With their defaults. This and their schema are left out of lists, as they can be large."""
@@ -139,7 +143,7 @@ class JobFields(Reply):
 
     @classmethod
     def with_params(cls, detail: JobDetail) -> Self:
-        given = {"params": detail.params, "params_schema": detail.params_schema}
+        given = {name: getattr(detail, name) for name in ("params", "params_schema", "warning")}
         return cls.of(detail.job).model_copy(update=given)
 
 
@@ -180,6 +184,8 @@ class CallReply(Reply):
     loop_id: str | None
     """The `for_each` step that this call belongs to an item of."""
     item_index: int | None
+    changed_input: JsonObject | None
+    """A pipeline's code has since reached this step with these arguments, and got its result."""
     earlier_errors: list[str] | None
     """Of the tries before this one, which the step's `retries` allowed."""
     mode: InputMode | None
@@ -235,11 +241,14 @@ class JobCreated(Reply):
     job_id: JobId
     status: Literal["created"] = "created"
     schedule: Maybe[ScheduleReply] = None
+    warning: Maybe[str] = None
+    """That the pipeline's app has no live worker."""
 
     @classmethod
-    def of(cls, job: Job, vault: Vault) -> Self:
+    def of(cls, job: Job, vault: Vault, warning: str | None) -> Self:
         schedule = job.schedule and ScheduleReply.of(job, webhook_secret(vault, job))
-        return cls.model_validate({"job_id": job.public_id, "schedule": schedule})
+        told = {"job_id": job.public_id, "schedule": schedule, "warning": warning}
+        return cls.model_validate(told)
 
 
 class Received(Reply):

@@ -67,11 +67,12 @@ async def create_job(
     response: Response,
     body: Annotated[submission.NewJob, Body(openapi_examples=bodies.CREATE_EXAMPLES)],
 ) -> JobCreated:
-    """Start a conversation (`message`) or a plan (`calls`). A 2xx means that it is stored."""
+    """Start a conversation (`message`), a plan (`calls`) or a `pipeline`. A 2xx: it is stored."""
     created = await submission.create_job(services.jobs, services.drafter, caller, body)
     if created.is_repeat:
         response.status_code = 200
-    return JobCreated.of(created.job, services.vault)
+    warning = await reading.read_warning(services.database, created.job)
+    return JobCreated.of(created.job, services.vault, warning)
 
 
 @router.get("", openapi_extra=READ_JOBS)

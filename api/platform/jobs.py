@@ -90,7 +90,8 @@ async def create_job(
     """Start a conversation or a plan, or with `schedule` make a template of one."""
     created = await submission.create_job(services.jobs, services.drafter, caller, body)
     response.status_code = 200 if created.is_repeat else 201
-    return replies.PlatformJobCreated.of(created.job, services.vault)
+    warning = await reading.read_warning(services.database, created.job)
+    return replies.PlatformJobCreated.of(created.job, services.vault, warning)
 
 
 @router.get("", openapi_extra=READ_JOBS)

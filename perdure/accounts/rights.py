@@ -28,6 +28,7 @@ class Scope(StrEnum):
     JOBS_APPROVE = "jobs:approve"
     QUEUES_WORK = "queues:work"
     QUEUES_WRITE = "queues:write"
+    APPS_WORK = "apps:work"
     SPENDING_WRITE = "spending:write"
     SCENES_READ = "scenes:read"
     SCENES_WRITE = "scenes:write"

@@ -6,6 +6,7 @@ from sqlmodel import SQLModel
 
 _SUBJECTS = (
     "accounts",
+    "apps",
     "events",
     "external_events",
     "files",

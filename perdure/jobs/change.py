@@ -164,9 +164,9 @@ class JobChange:
             self.session.expunge(call)  # the change writes its rows itself, so the session must not
         return self.know(found)
 
-    async def flush(self) -> None:
+    async def flush(self, *, with_job: bool = False) -> None:
         """Store the edits so far, for a query that must see them."""
-        if self._unstored:
+        if self._unstored or with_job:
             await _write(self.session, [self.job], self._unstored.values())
             self._unstored = {}
 
@@ -276,10 +276,10 @@ class JobChange:
             self.keep(call)
 
     def _group_of(self, call: Call) -> str | None:
-        if call.step_id is None or call.spec.loop:
+        if call.step_id is None:
             return None
-        if call.status is CallStatus.RUNNING and not self.executor_of(call).needs_worker:
-            return parking.TIMER
+        if call.status is CallStatus.RUNNING and not (it := self.executor_of(call)).needs_worker:
+            return parking.TIMER if it.is_parked_while_running else None
         return call.waiting_for
 
     def set_state(

@@ -1,4 +1,4 @@
-"""A conversation or a plan that has been checked, and is ready to be stored."""
+"""A conversation, a plan or a pipeline's job that has been checked, and is ready to be stored."""
 
 import asyncio
 from collections.abc import Callable
@@ -12,6 +12,7 @@ from sqlmodel import select
 from perdure.accounts.callers import Caller, require_role
 from perdure.accounts.rights import Role, Scope
 from perdure.agents import DIRECT, Agents
+from perdure.apps.directory import find_pipeline
 from perdure.clock import now
 from perdure.database.columns import any_of
 from perdure.database.connection import Database
@@ -23,7 +24,7 @@ from perdure.jobs import calls, model_steps, plans
 from perdure.jobs.change import JobChange
 from perdure.jobs.commands import FileUrls, check_message
 from perdure.jobs.holds import HoldRequest, hold_on_request
-from perdure.jobs.params import Context, Params, check_params
+from perdure.jobs.params import PAYLOAD, Context, Params, check_params
 from perdure.jobs.plan_checks import check_plan
 from perdure.jobs.plan_format import Steps, tool_steps
 from perdure.jobs.receivers import Registrar
@@ -60,6 +61,8 @@ class Recipe(BaseModel):
     """Images, PDFs, audio or text that go with the message."""
     calls: Steps | None = None
     """Runs a plan: these calls in the order that `waits_for` and `$from` give, with no model."""
+    pipeline: Name | None = None
+    """Runs this function of one of the organization's apps, with `params` as its arguments."""
     params: JsonObject | None = None
     """In a plan, `{"$param": "a.b"}` stands for part of this. A template's are defaults."""
     params_schema: JsonObject | None = None
@@ -91,6 +94,10 @@ class Recipe(BaseModel):
     """A JSON Schema that the answer, or a plan's last step, must fit. It becomes the `result`."""
     hold: HoldRequest | None = None
     """Nothing runs until a person approves the job."""
+
+    @property
+    def is_conversation(self) -> bool:
+        return not (self.is_plan or self.pipeline)
 
     @property
     def is_plan(self) -> bool:
@@ -136,7 +143,10 @@ async def draft_job(
     job, agents = await blank_job(drafter, caller, recipe)
     schema = recipe.params_schema
     params = await check_params(drafter.schemas, recipe.params, schema, is_template=is_template)
-    if recipe.is_plan:
+    if recipe.pipeline:
+        params = await _bind_pipeline(drafter, job, recipe, params, agents, is_template)
+        draft = Draft(job, lambda _: None, recipe.hold)
+    elif recipe.is_plan:
         draft = await _draft_plan(drafter, job, recipe, params, agents, by_model)
     else:
         job.agent = job.agent or agents.require(recipe.agent_id)
@@ -182,7 +192,7 @@ async def blank_job(drafter: Drafter, caller: Caller, recipe: Recipe) -> tuple[J
         updated_at=moment,
         last_event_at=moment,
     )
-    if not recipe.is_plan and not recipe.agent_id:
+    if recipe.is_conversation and not recipe.agent_id:
         job.agent = agents.find(last_agent_id)
     return job, agents
 
@@ -218,7 +228,7 @@ async def _place(session: AsyncSession, caller: Caller, recipe: Recipe) -> tuple
 async def _draft_conversation(drafter: Drafter, job: Job, recipe: Recipe) -> Draft:
     text, file_urls = recipe.message or "", recipe.file_urls or []
     if not text.strip() and not file_urls:
-        raise InvalidInput("message: Give a message, or else `file_urls` or `calls`.")
+        raise InvalidInput("message: Give a message, or else `file_urls`, `calls` or `pipeline`.")
     content = await check_message(drafter.files, job.org_id, text, file_urls)
     _name(job, recipe, text.strip() or file_urls[0], TitleSource.PROVISIONAL)
 
@@ -254,6 +264,23 @@ async def _draft_plan(
         plans.add_steps(change, checked)
 
     return Draft(job, fill, recipe.hold)
+
+
+async def _bind_pipeline(
+    drafter: Drafter, job: Job, recipe: Recipe, params: Params, agents: Agents, is_template: bool
+) -> Params:
+    """Gives the parameters as the function's own schema has checked them."""
+    if recipe.message or recipe.calls or recipe.file_urls:
+        raise InvalidInput("pipeline: It takes `params`, and no `message`, `file_urls` or `calls`.")
+    job.app, announced = await find_pipeline(drafter.database, job.org_id, str(recipe.pipeline))
+    job.kind, job.pipeline = JobKind.PIPELINE, announced.name
+    agent_id = None if recipe.agent_id == DIRECT else recipe.agent_id
+    job.agent_id = agents.require(agent_id).id if agent_id else DIRECT
+    _name(job, recipe, announced.name, TitleSource.GENERATED)
+    schema, given = announced.params_schema, dict(params.values)
+    if schema.get("additionalProperties") is False and PAYLOAD not in schema.get("properties", ()):
+        given.pop(PAYLOAD, None)  # a webhook may start a function that has no use for its body
+    return await check_params(drafter.schemas, given, schema, is_template=is_template)
 
 
 def _name(job: Job, recipe: Recipe, otherwise: str, source: TitleSource) -> None:

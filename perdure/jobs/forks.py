@@ -85,6 +85,7 @@ async def fork_job(
         drafter, replace(caller, home_id=source.org_id), _recipe(source, caller, overrides)
     )
     job.last_step, job.operation = source.last_step, source.operation
+    job.app, job.pipeline = source.app, source.pipeline
     job.kind, job.title, job.replayed_from = source.kind, source.title, source.public_id
     is_settled = source.title_source is not TitleSource.PROVISIONAL
     job.title_source = source.title_source if is_settled else TitleSource.MESSAGE
@@ -102,7 +103,7 @@ async def fork_job(
         if hold := holds.inherited_from(source):
             holds.hold_on_request(change, hold)
         await change.kind.fork(change, Fork(source, history, start, overrides.message))
-        await change.flush()
+        await change.flush(with_job=True)
         await copy_values(change.session, source.id, job.id)
         if overrides.current_agent:
             await _take_up_agents_in_loops(drafter, change, history)
@@ -184,6 +185,20 @@ async def copy_plan(change: JobChange, fork: Fork) -> None:
     await plan_retries.reopen_steps(change, again)
     if copies[start.step_id].status is not CallStatus.PENDING:
         raise InvalidInput("from: This step waits for one that did not complete. Fork from that.")
+
+
+def copy_pipeline(change: JobChange, fork: Fork) -> None:
+    """Keeps the steps that began before this one, which cannot have used its result."""
+    if fork.start.step_id is None:
+        raise InvalidInput("from: This call is not one of the pipeline's steps.")
+    current = (it for it in fork.history if it.step_id and not it.superseded_by)
+    earlier = [call for call in current if call.position < fork.start.position]
+    _refuse_to_repeat(change, earlier)
+    for call in earlier:
+        if call.status.is_finished and (
+            call.status is not CallStatus.CANCELLED or call.outcome_unknown
+        ):
+            _copy(change, call, {})
 
 
 async def copy_conversation(change: JobChange, fork: Fork) -> None:

@@ -271,7 +271,7 @@ class Loop:
     async def _calls_of(self, indexes: Collection[int]) -> Mapping[int, dict[str, Call]]:
         names = [item_id(self.id, index, name) for index in indexes for name in self.spec.steps]
         items = defaultdict[int, dict[str, Call]](dict)
-        for name, call in (await self._steps.get(names)).items():
+        for name, call in (await self._steps.find(names)).items():
             items[_index_of(call)][name] = call
         return items
 

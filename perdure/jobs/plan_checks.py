@@ -53,10 +53,15 @@ def check_plan(
 
 
 def check_call(
-    tool: str, given: JsonObject, toolbox: Toolbox, agents: Agents, by_model: bool
+    tool: str,
+    given: JsonObject,
+    toolbox: Toolbox,
+    agents: Agents,
+    by_model: bool,
+    agent_id: str | None = None,
 ) -> CheckedStep:
     """As the only step of a plan, in whose input `$from` is a key like any other."""
-    spec = _Checker(toolbox, agents, None, by_model).spec_for(tool, given, has_references=False)
+    spec = _Checker(toolbox, agents, agent_id, by_model).spec_for(tool, given, has_references=False)
     return CheckedStep(tool, tool, given, spec, [])
 
 

@@ -28,7 +28,7 @@ async def retry_all(change: JobChange) -> None:
 
 async def retry_step(change: JobChange, call: Call) -> None:
     steps = await _load_steps(change)
-    for name, needed in (await Steps(change).get(call.waits_for or ())).items():
+    for name, needed in (await Steps(change).find(call.waits_for or ())).items():
         if is_in_the_way(needed):
             raise InvalidState(f"It waits for step {quote(name)}. Retry that one.")
     if call.loop_id is None:

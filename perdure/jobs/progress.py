@@ -62,11 +62,11 @@ def queue_subject(org_id: str, queue: str) -> str:
     return digest_of(f"{org_id} {queue}")[:24]
 
 
-def derive_state(change: JobChange) -> None:
-    """For a kind whose state follows from its calls."""
+def derive_state(change: JobChange, own: JobState | None) -> None:
+    """For a kind whose state follows from its calls, and from any work of its `own`."""
     job, in_play = change.job, _in_play(change)
     deadlines = [call.due_at for call in in_play]
-    hold = job.hold if in_play or conversations.is_out_of_turns(job) else None
+    hold = job.hold if in_play or own or conversations.is_out_of_turns(job) else None
     deadlines.append(hold.timeout_at if hold else None)
     is_due = change.awaits_check or change.has_more_to_start
     deadlines.append(change.now if is_due else None)
@@ -74,11 +74,12 @@ def derive_state(change: JobChange) -> None:
     statuses = {call.status for call in in_play if not call.spec.loop}
     waits = {call.waiting_for for call in in_play}
     has_timer = any(call.due_at and call.waiting_for not in _BLOCKING for call in in_play)
-    if CallStatus.RUNNING in statuses or is_due or waits - _at_a_standstill(hold):
+    is_running = CallStatus.RUNNING in statuses or own is JobState.RUNNING
+    if is_running or is_due or waits - _at_a_standstill(hold):
         change.set_state(JobState.RUNNING)
     elif hold:
         change.set_state(JobState.BLOCKED, hold.cause.waiting_for)
-    elif CallStatus.READY in statuses or any(call.is_in_line for call in in_play):
+    elif own or CallStatus.READY in statuses or any(call.is_in_line for call in in_play):
         change.set_state(JobState.RUNNING if job.state is JobState.RUNNING else JobState.READY)
     elif has_timer or (job.is_awaiting and in_play):
         change.set_state(JobState.SCHEDULED)

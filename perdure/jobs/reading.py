@@ -11,6 +11,7 @@ from sqlalchemy.orm import defer
 from sqlmodel import col, select
 
 from perdure.accounts.callers import Caller
+from perdure.apps.workers import warn_if_down
 from perdure.database.columns import any_of
 from perdure.database.connection import Database
 from perdure.documents import JsonObject
@@ -23,6 +24,7 @@ from perdure.jobs.tables import Call, Job
 from perdure.jobs.values import PARAMS, PARAMS_SCHEMA, read_values
 from perdure.scenes.access import find_scene
 from perdure.tools.builtin import NOTIFY_USER, PROMPT_USER
+from perdure.tools.definitions import Target
 
 SHOWN_ITEM_CALLS = 1_000
 """How many calls of loops' items come with their job. The rest are read in pages."""
@@ -60,6 +62,7 @@ class JobDetail:
     calls: list[ShownCall]
     messages: list[Message]
     has_more_calls: bool
+    warning: str | None
     params: JsonObject | None
     params_schema: JsonObject | None
 
@@ -125,11 +128,33 @@ async def read_detail(database: Database, ref: JobRef, changed_since: datetime |
         records = [call.record for call in shown]
         if changed_since:
             records = await _records(session, job, col(Call.tool).in_([PROMPT_USER, NOTIFY_USER]))
+        warning = await _warning(session, job, [call.record for call in shown])
         names = (PARAMS, PARAMS_SCHEMA)
         values = job.schedule.recipe if job.schedule else await read_values(session, job.id, names)
     messages = [message for call in records for message in _messages_in(call)]
     has_more = sum(call.record.loop_id is not None for call in shown) >= SHOWN_ITEM_CALLS
-    return JobDetail(job, shown, messages, has_more, *map(values.get, names))
+    return JobDetail(job, shown, messages, has_more, warning, *map(values.get, names))
+
+
+async def read_warning(database: Database, new_job: Job) -> str | None:
+    if new_job.app is None:
+        return None
+    async with database.statement() as session:
+        return await _warning(session, new_job, [])
+
+
+async def _warning(session: AsyncSession, job: Job, calls: Sequence[CallRecord]) -> str | None:
+    """If the job, or a call of it, needs an app that has no live worker."""
+    apps = {job.app} if job.app and not job.state.has_ended else set()
+    if tool_jobs := [
+        str(it.served_by)
+        for it in calls
+        if it.target is Target.APP and it.waiting_for is WaitingFor.WORKER
+    ]:
+        apps.update(
+            filter(None, await session.scalars(select(Job.app).where(Job.id == any_of(tool_jobs))))
+        )
+    return await warn_if_down(session, job.org_id, apps) if apps else None
 
 
 async def list_calls(

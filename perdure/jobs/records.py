@@ -34,6 +34,7 @@ class CallRecord(BaseModel):
     item_index: int | None = None
     items: ItemCounts | None = None
     skipped: bool = False
+    changed_input: JsonObject | None = None
     passed_over: bool = False
     earlier_errors: list[str] | None = None
     input: JsonObject
@@ -65,6 +66,7 @@ class CallRecord(BaseModel):
             fields["input"] = {"model": call.model.partition(":")[2]}
         fields["passed_over"] = call.is_passed_over
         fields["items"] = call.fan_out and call.fan_out.counts
+        fields["changed_input"] = call.spec.step and call.spec.step.changed_input
         return cls(**fields, target=call.spec.target, message_mode=call.spec.message_mode)
 
 

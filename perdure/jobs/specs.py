@@ -105,6 +105,17 @@ class LoopSpec(_Frozen):
     """The ids of its body's steps. The one step of a loop over a `tool` has the empty id."""
 
 
+class StepIdentity(_Frozen):
+    """How a pipeline's worker knows a step again. The server only stores these texts."""
+
+    kind: str
+    digest: str
+    changed_input: JsonObject | None = None
+    """The other arguments with which a replay last reached the step."""
+    earlier_chars: int = 0
+    """Streamed by its earlier runs."""
+
+
 class CallSpec(_Frozen):
     target: Target = Target.SERVER
     queue: str | None = None
@@ -115,6 +126,7 @@ class CallSpec(_Frozen):
     remote_name: str | None = None
     is_from_asset: bool = False
     provider: str | None = None
+    app: str | None = None
 
     template: JsonObject | None = None
     """A plan step's input as written, if it holds `$from` references."""
@@ -128,6 +140,7 @@ class CallSpec(_Frozen):
     time_limit: float | None = None
     """The step's own `timeout_seconds`, which also ends a call that only waits."""
     loop: LoopSpec | None = None
+    step: StepIdentity | None = None
 
     is_by_model: bool = False
     """A model wrote this step, so destructive steps of the child that it starts need approval."""
@@ -151,6 +164,7 @@ class CallSpec(_Frozen):
             server=tool.server,
             remote_name=tool.remote_name,
             provider=tool.provider,
+            app=tool.app,
             is_from_asset=tool.is_from_asset,
         )
 

@@ -9,6 +9,7 @@ class JobKind(StrEnum):
 
     CONVERSATION = "conversation"
     PLAN = "plan"
+    PIPELINE = "pipeline"
     TEMPLATE = "template"
     QUEUED = "queued"
     TASK = "task"

@@ -117,12 +117,13 @@ class Steps:
     def add(self, *found: Call) -> None:
         self._known |= {it.step_id: it for it in found if it.step_id and not it.superseded_by}
 
-    async def get(self, step_ids: Collection[str]) -> Mapping[str, Call]:
+    async def find(self, step_ids: Collection[str]) -> dict[str, Call]:
+        """Those that there are."""
         if missing := [step_id for step_id in step_ids if step_id not in self._known]:
             change = self._change
             found = await _NAMED.run(change.session, job_id=change.job.id, step_ids=missing)
             self.add(*change.know(found))
-        return {step_id: self._known[step_id] for step_id in step_ids}
+        return {step_id: self._known[step_id] for step_id in step_ids if step_id in self._known}
 
     async def dependents_of(self, finished: Collection[Call]) -> Mapping[str, Call]:
         outer = [name for call in finished if not call.loop_id for name in call.dependents or ()]
@@ -130,10 +131,10 @@ class Steps:
             self._loads += 1
             if self._loads > _SMALL_LOADS:  # a cascade, which would cost a query for each level
                 self.add(*await self._change.load(IS_OUTER_STEP, col(Call.blockers) > 0))
-        return await self.get({name for call in finished for name in call.dependents or ()})
+        return await self.find({name for call in finished for name in call.dependents or ()})
 
     async def outputs_for(self, *templates: Any) -> Outputs:
-        sources = await self.get(set(steps_needed(list(templates))))
+        sources = await self.find(set(steps_needed(list(templates))))
         return {
             name: call.output if call.status is CallStatus.COMPLETED else None
             for name, call in sources.items()

@@ -301,8 +301,7 @@ async def _save(session: AsyncSession, every: Sequence[JobChange]) -> list[Deliv
         change.note_results()
         job = change.job
         if change.events and change.signal:
-            # Their work is done elsewhere, so only a webhook's receiver waits for the workflow.
-            is_bulk = change.kind.is_external and not job.has_untold
+            is_bulk = change.kind.can_lag(change) and not job.has_untold
             view = progress.view_of(change) if change.is_new and not is_bulk else None
             deliveries.append(
                 Delivery(job.id, job.org_id, job.last_seq, change.signal, view, is_bulk)

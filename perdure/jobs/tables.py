@@ -86,6 +86,13 @@ class Job(PlainRow, table=True):
             postgresql_where=text("template_id IS NOT NULL AND completed_at IS NULL"),
         ),
         _where_set("due_at"),
+        Index(
+            "jobs_runnable_idx",
+            *("org_id", "app", "runnable_at"),
+            postgresql_where=text(
+                "runnable_at IS NOT NULL AND (lease_token IS NOT NULL OR hold IS NULL)"
+            ),
+        ),
         _where_set("completed_at"),
         Index("jobs_backlog_idx", "org_id", postgresql_where=text("completed_at IS NULL")),
         Index("jobs_inbox_idx", "org_id", "created_at", postgresql_where=text("needs_person")),
@@ -165,6 +172,18 @@ class Job(PlainRow, table=True):
     parked_calls: int = required(Integer, default=0)
     call_limit: int | None = optional(Integer)
     """Set while its loops let it run more calls at once than other jobs may."""
+
+    app: str | None = optional()
+    pipeline: str | None = optional()
+    app_tool: str | None = optional()
+    """In place of `pipeline`, for a job that is one call of an app's tool."""
+    lease_token: str | None = optional()
+    runnable_at: datetime | None = optional(UTCDateTime)
+    """When it began to want one of the app's workers, or when that worker's lease ends."""
+    losses: int = required(Integer, default=0)
+    """How often that worker has vanished since a step last finished."""
+    news_seq: int = required(Integer, default=0)
+    """Rises when a call that the server carries out for that worker changes."""
 
     queue: str | None = optional()
     priority: int | None = optional(Integer)
@@ -305,6 +324,7 @@ class Call(PlainRow, table=True):
         Index("calls_step_idx", "job_id", "step_id", postgresql_where=text("step_id IS NOT NULL")),
         _of_job_where_set("calls_parked_idx", "parked_in", "position"),
         Index("calls_asks_idx", "job_id", "position", postgresql_where=text("asks IS NOT NULL")),
+        _of_job_where_set("calls_news_idx", "news_seq"),
         _of_job_where_set("calls_items_idx", "loop_id", "item_index"),
         Index(
             "calls_parked_due_idx",
@@ -356,6 +376,8 @@ class Call(PlainRow, table=True):
     item_index: int | None = optional(Integer)
     fan_out: FanOut | None = optional(ModelJson(FanOut))
     """Of a `for_each` step that has begun."""
+    news_seq: int | None = optional(Integer)
+    """Its pipeline's `news_seq` when it last changed."""
 
     attempt: int = required(Integer, default=0)
     """Rises with each claim. A worker's writes count only while it holds the current one."""

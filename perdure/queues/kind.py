@@ -20,7 +20,8 @@ class Queued(Kind):
         lifecycle.advance(change)
 
     async def on_news(self, change: JobChange, call_ids: Collection[str] | None) -> None:
-        await tool_calls.cancel_if_unwanted(change)
+        if served := self.calling_call(change.job):
+            await tool_calls.cancel_unless_awaited(change, *served)
 
     def calling_call(self, job: Job) -> tuple[str, str] | None:
         served = work_of(job).serves

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import timedelta
+from typing import Any, ClassVar
 
 from sqlmodel import col, select
 
@@ -12,7 +13,7 @@ from perdure.jobs.executors.base import Executor
 from perdure.jobs.states import CallStatus, JobState, WaitingFor
 from perdure.jobs.tables import Call, Job
 from perdure.queues.lifecycle import EXPIRED
-from perdure.queues.rows import queued_job, work_of
+from perdure.queues.rows import queued_job
 from perdure.queues.work import ServedCall, Work
 from perdure.spending.trees import attach
 from perdure.tools.builtin import MAX_SLEEP_SECONDS
@@ -21,12 +22,13 @@ from perdure.tools.definitions import Target, ToolResult
 
 class QueueTool(Executor):
     keeps_timeout = True
+    job_noun: ClassVar[str] = "queued job"
 
     def handles(self, call: Call) -> bool:
         return call.spec.target is Target.QUEUE
 
     async def start(self, change: JobChange, call: Call) -> None:
-        call.started_at, call.served_by = change.now, await _enqueue(change, call)
+        call.started_at, call.served_by = change.now, await self.hand_over(change, call)
         change.move(call, CallStatus.WAITING, WaitingFor.WORKER)
 
     async def on_news(self, change: JobChange, open_calls: Sequence[Call]) -> None:
@@ -37,7 +39,7 @@ class QueueTool(Executor):
         found = {server.id: server for server in await change.session.scalars(servers)}
         for server_id, call in waiting.items():
             if (server := found.get(server_id)) is None or server.state.has_ended:
-                await _take_result(change, call, server)
+                await self._take_result(change, call, server)
         # A queue tool's progress is its caller's too, as an MCP tool's is.
         outer = (it for it in found.values() if not waiting[it.id].loop_id)
         reported = (it.progress for it in outer if not it.state.has_ended)
@@ -51,54 +53,58 @@ class QueueTool(Executor):
     def has_begun(self, call: Call) -> bool:
         return call.waiting_for is WaitingFor.WORKER
 
+    async def hand_over(self, change: JobChange, call: Call) -> str:
+        """Makes the job that carries the call out, and gives its id."""
+        job = change.job
+        work = Work(
+            serves=ServedCall(job_id=job.id, call_id=call.id, tool=call.tool),
+            expire_at=change.now
+            + timedelta(seconds=min(call.spec.timeout_seconds, MAX_SLEEP_SECONDS)),
+        )
+        if not call.is_retry_safe:
+            work.max_attempts = 1
+        shared = {"tags": job.tags, "context": job.context}
+        server = queued_job(
+            job.org_id, job.user_id, str(call.spec.queue), call.input, work, **shared
+        )
+        await attach(change, server)
+        return server.id
 
-async def cancel_if_unwanted(change: JobChange) -> None:
-    """For a queued job: it ends if the call that it serves no longer waits for it."""
-    job, served = change.job, work_of(change.job).serves
-    if served is None or job.state.has_ended:
+    def result_of(self, returned: Any) -> ToolResult:
+        return ToolResult(returned if isinstance(returned, dict) else {"result": returned})
+
+    async def _take_result(self, change: JobChange, call: Call, server: Job | None) -> None:
+        if server:
+            _pass_on_cost(change, call, server)
+        if server and server.state is JobState.COMPLETED:
+            return calls.finish(change, call, self.result_of(server.result))
+        if server is None:
+            error, is_unknown = f"Its {self.job_noun} was deleted.", True
+        else:
+            # An attempt that its worker did not end: it lapsed, or the job was stopped or held.
+            is_cut_off = col(Call.outcome_unknown) | (col(Call.status) == CallStatus.CANCELLED)
+            cut_off = select(Call.id).where(Call.job_id == server.id, is_cut_off).limit(1)
+            is_unknown = await change.session.scalar(cut_off) is not None
+            error = "No worker took it in time." if server.error == EXPIRED else server.error or ""
+            error = error or f"Its {self.job_noun} was cancelled."
+        if is_unknown and not call.is_retry_safe:
+            cause = error[0].lower() + error[1:].removesuffix(".")
+            return calls.finish(change, call, calls.unknown_outcome(cause))
+        return calls.finish(change, call, ToolResult(error=error))
+
+
+async def cancel_unless_awaited(change: JobChange, caller_id: str, call_id: str) -> None:
+    """For a job that carries out a call: it ends if that call no longer waits for it."""
+    job = change.job
+    if job.state.has_ended:
         return
     still_waits = select(Call.id).where(
-        *(Call.job_id == served.job_id, Call.id == served.call_id),
+        *(Call.job_id == caller_id, Call.id == call_id),
         *(Call.status == CallStatus.WAITING, Call.served_by == job.id),
     )
     if await change.session.scalar(still_waits) is None:
         await calls.cancel_open(change, "The call that it served was cancelled.")
         change.ending = JobState.CANCELLED, None
-
-
-async def _enqueue(change: JobChange, call: Call) -> str:
-    job = change.job
-    work = Work(
-        serves=ServedCall(job_id=job.id, call_id=call.id, tool=call.tool),
-        expire_at=change.now + timedelta(seconds=min(call.spec.timeout_seconds, MAX_SLEEP_SECONDS)),
-    )
-    if not call.is_retry_safe:
-        work.max_attempts = 1
-    shared = {"tags": job.tags, "context": job.context}
-    server = queued_job(job.org_id, job.user_id, str(call.spec.queue), call.input, work, **shared)
-    await attach(change, server)
-    return server.id
-
-
-async def _take_result(change: JobChange, call: Call, server: Job | None) -> None:
-    if server:
-        _pass_on_cost(change, call, server)
-    if server and server.state is JobState.COMPLETED:
-        output = server.result if isinstance(server.result, dict) else {"result": server.result}
-        return calls.finish(change, call, ToolResult(output))
-    if server is None:
-        error, is_unknown = "Its queued job was deleted.", True
-    else:
-        # An attempt that its worker did not end: it lapsed, or a person cancelled or held the job.
-        is_cut_off = col(Call.outcome_unknown) | (col(Call.status) == CallStatus.CANCELLED)
-        cut_off = select(Call.id).where(Call.job_id == server.id, is_cut_off).limit(1)
-        is_unknown = await change.session.scalar(cut_off) is not None
-        error = "No worker took it in time." if server.error == EXPIRED else server.error or ""
-        error = error or "Its queued job was cancelled."
-    if is_unknown and not call.is_retry_safe:
-        cause = error[0].lower() + error[1:].removesuffix(".")
-        return calls.finish(change, call, calls.unknown_outcome(cause))
-    return calls.finish(change, call, ToolResult(error=error))
 
 
 def _pass_on_cost(change: JobChange, call: Call, server: Job) -> None:

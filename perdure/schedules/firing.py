@@ -142,7 +142,7 @@ async def draft_child(
     """Or the reason why there can be none. With `run`, bad params are the requester's error."""
     recipe = recipe_of(template)
     recipe.auto_approve &= not by_model
-    if payload is not None and recipe.is_plan:
+    if payload is not None and not recipe.is_conversation:
         recipe = RunRequest(params={PAYLOAD: payload}).applied_to(recipe)
     elif payload is not None:
         recipe.message = with_payload(recipe.message or "", payload)

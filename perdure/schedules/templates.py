@@ -110,7 +110,7 @@ async def draft_template(
             raise InvalidInput("schedule.calls: Give the calls here or in `calls`, not in both.")
         recipe = recipe.model_copy(update={"calls": wanted.calls})
     job = (await draft_job(drafter, caller, recipe, is_template=True)).job
-    if not recipe.is_plan:  # or a run would take whichever agent its scene had last used
+    if recipe.is_conversation:  # or a run would take whichever agent its scene had last used
         recipe = recipe.model_copy(update={"agent_id": job.agent_id})
     job.kind, job.state, job.agent = JobKind.TEMPLATE, JobState.SCHEDULED, None
     if job.title_source is TitleSource.PROVISIONAL:

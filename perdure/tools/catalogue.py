@@ -131,10 +131,9 @@ class Catalogue:
                 if not await self.offered([pattern]):
                     logger.warning("agents.%s.tools: %r matches no tool.", name, pattern)
 
-    def adjust(self, tool: Tool) -> Tool:
-        """A provider's tool, with what perdure.toml says of it under either spelling."""
-        adjusted = self._override(tool, f"{tool.provider}_{tool.name}", tool.name)
-        return replace(adjusted, target=tool.target)
+    def adjust(self, tool: Tool, *names: str) -> Tool:
+        """A provider's or an app's tool, with what perdure.toml says of it under its spellings."""
+        return replace(self._override(tool, *names), target=tool.target)
 
     def _is_starting(self) -> bool:
         return not all(server.tried.is_set() for server in self.servers.values())

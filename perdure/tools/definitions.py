@@ -18,6 +18,7 @@ class Target(StrEnum):
     SERVER = "server"
     CLIENT = "client"
     QUEUE = "queue"
+    APP = "app"
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,8 @@ class Tool:
     timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS
     server: str | None = None
     remote_name: str | None = None
-    """What its MCP server calls it."""
+    """What its MCP server or its app calls it."""
+    app: str | None = None
     is_from_asset: bool = False
     """Its `server` is then the id of that asset."""
     provider: str | None = None

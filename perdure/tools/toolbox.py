@@ -1,4 +1,4 @@
-"""The tools of one job: the server's catalogue, and those that its scene and its assets bring."""
+"""The tools of one job: the server's catalogue, and those of its assets and of apps."""
 
 import asyncio
 import re
@@ -18,6 +18,7 @@ from perdure.scenes.asset_types import MCP_SERVER, McpServerFields
 from perdure.scenes.assets import whole_fields
 from perdure.scenes.tables import Asset
 from perdure.tools.accounts import tools_of_accounts
+from perdure.tools.apps import tools_of_apps
 from perdure.tools.catalogue import Catalogue, from_mcp
 from perdure.tools.declared import declared_tools
 from perdure.tools.definitions import CallingJob, Tool
@@ -42,7 +43,7 @@ class Toolbox:
     declared: dict[str, Tool] = field(default_factory=dict)
     """The job's own, which it is offered whatever its agent's patterns say."""
     from_assets: dict[str, Tool] = field(default_factory=dict)
-    """Under their names, and under `<asset>_<tool>` as well."""
+    """With those of apps. Under their names, and under `<asset>_<tool>` as well."""
     outages: list[str] = field(default_factory=list)
     given: list[str] = field(default_factory=list)
     """Tells a model which repositories, channels and files the job is about."""
@@ -91,14 +92,17 @@ async def open_toolbox(sources: ToolSources, job: CallingJob) -> Toolbox:
             toolbox.from_assets.setdefault(named.name, named)
             long_names.setdefault(qualified, named)
     from_accounts, toolbox.given = await tools_of_accounts(sources.connections, job)
-    for tool in map(sources.catalogue.adjust, from_accounts):
+    for tool in from_accounts:
         qualified = f"{tool.provider}_{tool.name}"
+        tool = sources.catalogue.adjust(tool, qualified, tool.name)
         clashes = tool.name in toolbox.from_assets or sources.catalogue.find(tool.name)
         named = replace(tool, name=qualified) if clashes else tool
         toolbox.from_assets.setdefault(named.name, named)
         long_names.setdefault(qualified, named)
     # A second spelling must not hide another server's tool of that name.
-    toolbox.from_assets = long_names | toolbox.from_assets
+    toolbox.from_assets = own = long_names | toolbox.from_assets
+    from_apps = await tools_of_apps(sources.database, sources.catalogue, job.org_id, own)
+    toolbox.from_assets = from_apps | own
     return toolbox
 
 

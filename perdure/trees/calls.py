@@ -19,14 +19,18 @@ from perdure.spending.trees import attach
 from perdure.tools.builtin import DELEGATE, RUN_JOB, object_schema, text_schema
 from perdure.tools.definitions import Tool, ToolResult
 
-_SOURCES = {"message": {"agent_id", "result_schema"}, "template_id": {"params"}}
+_SOURCES = {
+    "message": {"agent_id", "result_schema"},
+    "pipeline": {"params"},
+    "template_id": {"params"},
+}
 """Each way to say what a child does, and the keys that go with it."""
 
 
 def find_misuse(given: JsonObject) -> str | None:
     sources = given.keys() & _SOURCES
     if len(sources) != 1:
-        return f"input: Give one of {' and '.join(f'`{name}`' for name in _SOURCES)}."
+        return f"input: Give one of {', '.join(f'`{name}`' for name in _SOURCES)}."
     (source,) = sources
     strays = given.keys() - {source, "max_cost_usd", *_SOURCES[source]}
     return f"input: `{min(strays)}` does not go with `{source}`." if strays else None
@@ -68,7 +72,7 @@ class _ChildJob(Executor):
 class RunJob(_ChildJob):
     tool = Tool(
         RUN_JOB,
-        "Run a child job and wait for its answer. Give it a `message`, or name a template.",
+        "Run a child job and wait for its answer. Give it a `message`, a `pipeline` or a template.",
         object_schema(
             message=text_schema("The task. The child sees nothing else of this job."),
             agent_id=text_schema("The agent that gets the message. Default: this job's."),
@@ -77,7 +81,8 @@ class RunJob(_ChildJob):
                 "description": "A JSON Schema that the answer to the message must fit.",
             },
             template_id=text_schema("A template to run, in place of a message."),
-            params={"type": "object", "description": "The template's parameters."},
+            pipeline=text_schema("A pipeline to run, in place of a message."),
+            params={"type": "object", "description": "The pipeline's or template's parameters."},
             max_cost_usd={
                 "type": "number",
                 "minimum": 0,

@@ -37,6 +37,7 @@ class ChildRequest(StrictModel):
     message: str | None = None
     agent_id: Name | None = None
     result_schema: JsonObject | None = None
+    pipeline: Name | None = None
     template_id: Name | None = None
     params: JsonObject | None = None
     max_cost_usd: Money | None = None
@@ -111,6 +112,8 @@ def _inherit(parent: Job, request: ChildRequest, template: Job | None) -> Recipe
         own_agent = None if parent.agent_id == DIRECT else parent.agent_id
         recipe = Recipe(
             message=request.message,
+            pipeline=request.pipeline,
+            params=request.params,
             agent_id=request.agent_id or own_agent,
             result_schema=request.result_schema,
         )

@@ -16,6 +16,8 @@ class Executor(ABC):
     """The built-in tool that it carries out, which the catalogue then offers."""
     needs_worker: ClassVar[bool] = False
     """Whether its calls run in Temporal activities. Other calls hold no slot."""
+    is_parked_while_running: ClassVar[bool] = True
+    """If it needs no worker. Not for calls that most of their job's changes concern."""
     keeps_timeout: ClassVar[bool] = False
     """Whether it applies the spec's `timeout_seconds`, as a worker does for its calls."""
 

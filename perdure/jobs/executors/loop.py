@@ -7,6 +7,8 @@ from perdure.jobs.tables import Call
 
 
 class ForEach(Executor):
+    is_parked_while_running = False
+
     def handles(self, call: Call) -> bool:
         return call.spec.loop is not None
 

@@ -59,6 +59,10 @@ class Kind(ABC):
     async def advance(self, change: JobChange) -> None:
         """Ends every change: starts what can start, and sets the job's state and `due_at`."""
 
+    def can_lag(self, change: JobChange) -> bool:
+        """Whether nothing after this change waits for the workflow, so others' may go first."""
+        return self.is_external
+
     async def when_due(self, store: "JobStore", job_id: str, signal: Signal | None) -> None:  # noqa: B027
         """Work for a passed `due_at` that is too slow to do under the job's lock."""
 

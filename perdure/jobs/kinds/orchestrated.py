@@ -7,8 +7,8 @@ from perdure.jobs import calls, decisions, elicitations, links, progress
 from perdure.jobs.change import JobChange
 from perdure.jobs.errors import JobContinued
 from perdure.jobs.kinds.base import Kind
-from perdure.jobs.states import CallStatus
-from perdure.jobs.tables import Call
+from perdure.jobs.states import CallStatus, JobState
+from perdure.jobs.tables import Call, Job
 
 
 class Orchestrated(Kind):
@@ -22,6 +22,10 @@ class Orchestrated(Kind):
     async def retry_call(self, change: JobChange, call: Call | None) -> None:
         """The call has failed or was cancelled. None stands for whatever stopped the job."""
 
+    def own_state(self, job: Job) -> JobState | None:
+        """`ready` or `running`, if the job has work of its own beside its calls."""
+        return None
+
     async def advance(self, change: JobChange) -> None:
         await calls.apply_deadlines(change)
         await elicitations.advance(change)
@@ -32,7 +36,7 @@ class Orchestrated(Kind):
             elif call.is_in_line:
                 call.leave_line()
                 change.keep(call)
-        progress.derive_state(change)
+        progress.derive_state(change, self.own_state(change.job))
 
     async def retry(self, change: JobChange, call_id: str | None) -> None:
         refuse_if_continued(change)

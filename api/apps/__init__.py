@@ -1,0 +1,1 @@
+"""The protocol of apps' workers, under /api/v1/apps."""

@@ -1,0 +1,92 @@
+"""A pipeline's steps: those that its worker runs itself, and all of them as a worker is told."""
+
+from collections.abc import Mapping
+from typing import Self
+
+from pydantic import BaseModel
+from sqlalchemy import bindparam
+from sqlalchemy.ext.asyncio import AsyncSession
+from sqlmodel import col, select
+
+from perdure.database.prepared import Prepared
+from perdure.documents import JsonObject
+from perdure.jobs.change import JobChange
+from perdure.jobs.executors.base import Executor
+from perdure.jobs.specs import CallSpec
+from perdure.jobs.states import CallStatus, JobState, WaitingFor
+from perdure.jobs.steps import IS_CURRENT_STEP, renew
+from perdure.jobs.tables import Call
+from perdure.tools.definitions import Target
+
+STEP = "step"
+"""The `tool` of a call that the worker runs. Its function's name could be that of a real tool."""
+
+
+class RecordedStep(BaseModel):
+    name: str
+    kind: str
+    digest: str
+    id: str
+    status: CallStatus
+    waiting_for: WaitingFor | None
+    output: JsonObject | None
+    error: str | None
+    outcome_unknown: bool
+
+    @classmethod
+    def of(cls, spec: CallSpec, step_id: str, **columns: object) -> Self:
+        assert spec.step is not None
+        named = {"name": step_id, "kind": spec.step.kind, "digest": spec.step.digest}
+        return cls.model_validate(named | columns)
+
+
+_COLUMNS = ("spec", "step_id", "id", "status", "waiting_for", "output", "error", "outcome_unknown")
+_RECORDED = select(*(getattr(Call, name) for name in _COLUMNS)).where(
+    col(Call.job_id) == bindparam("job_id"), IS_CURRENT_STEP, col(Call.blockers) == 0
+)
+_ALL = Prepared(_RECORDED.order_by(col(Call.position)), RecordedStep.of)
+_NEWS = Prepared(
+    _RECORDED.where(col(Call.news_seq) > bindparam("cursor")).order_by(col(Call.news_seq)),
+    RecordedStep.of,
+)
+
+
+class LocalStep(Executor):
+    """The call runs for as long as the worker that holds its job says so."""
+
+    is_parked_while_running = False
+
+    def handles(self, call: Call) -> bool:
+        return is_local(call)
+
+    async def start(self, change: JobChange, call: Call) -> None:
+        change.move(call, CallStatus.RUNNING)
+        call.started_at, call.attempt = change.now, call.attempt + 1
+
+    def on_cancel(self, change: JobChange, call: Call) -> None:
+        if change.job.app_tool and not change.ending:  # its time is up, which ends the lease
+            limit = f"Timed out: it did not finish within {call.spec.timeout_seconds:g} seconds."
+            change.ending = JobState.FAILED, limit
+
+    def has_begun(self, call: Call) -> bool:
+        return call.status is CallStatus.RUNNING
+
+
+def is_local(call: Call) -> bool:
+    return call.spec.target is Target.APP and call.spec.step is not None and not call.spec.app
+
+
+def set_aside(change: JobChange, call: Call) -> None:
+    """The step runs again when the function reaches it, as that code then has it."""
+    renew(change, call).blockers = 1
+
+
+async def read_steps(session: AsyncSession, job_id: str) -> list[RecordedStep]:
+    return await _ALL.run(session, job_id=job_id)
+
+
+async def read_news(
+    session: AsyncSession, cursors: Mapping[str, int]
+) -> dict[str, list[RecordedStep]]:
+    """By job, the server's calls that have changed since its cursor."""
+    return {it: await _NEWS.run(session, job_id=it, cursor=seen) for it, seen in cursors.items()}
