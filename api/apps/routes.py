@@ -13,7 +13,8 @@ from api.routing import TheCaller, TheServices, caller_of, services_of
 from perdure.accounts.rights import Role, Scope
 from perdure.apps import directory
 from perdure.apps.tables import AnnouncedPipeline, AnnouncedTool, Name
-from perdure.pipelines.leases import Heartbeats, Lease, LeaseRequest
+from perdure.pipelines.holders import Heartbeats
+from perdure.pipelines.leases import Lease, LeaseRequest
 from perdure.pipelines.reports import Reports, Standing
 from perdure.tools.apps import find_clashes
 
@@ -92,15 +93,16 @@ async def lease_app_jobs(request: Request, app: AppName, body: LeaseRequest) -> 
 @router.post("/apps/{app}/reports", openapi_extra=_WORK)
 async def report_on_app_jobs(request: Request, app: AppName, body: Reports) -> Standings:
     """Start and end steps, ask for the server's calls, and end or release jobs."""
-    leases = services_of(request).leases
-    return Standings(jobs=await leases.report(caller_of(request), app, body.jobs))
+    holders = services_of(request).leases.holders
+    return Standings(jobs=await holders.report(caller_of(request), app, body.jobs))
 
 
 @router.post("/apps/{app}/heartbeats", openapi_extra=_WORK)
 async def renew_app_leases(request: Request, app: AppName, body: Heartbeats) -> Standings:
     """Renew leases, and wait until one of the jobs has news or is lost."""
+    holders = services_of(request).leases.holders
     async with while_wanted(request) as is_gone:
-        changed = await services_of(request).leases.renew(caller_of(request), app, body, is_gone)
+        changed = await holders.renew(caller_of(request), app, body, is_gone)
     return Standings(jobs=changed)
 
 

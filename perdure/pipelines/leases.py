@@ -5,8 +5,6 @@ ends. So one SKIP LOCKED claim finds both new work and dead workers' jobs, and n
 """
 
 import asyncio
-import contextlib
-import time
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import Annotated
@@ -17,13 +15,10 @@ from sqlalchemy import (
     BindParameter,
     Boolean,
     Text,
-    Update,
     all_,
     any_,
     bindparam,
     func,
-    tuple_,
-    update,
 )
 from sqlalchemy.orm import aliased
 from sqlmodel import col, select
@@ -33,9 +28,7 @@ from perdure.apps.directory import organization_of
 from perdure.apps.tables import Name
 from perdure.apps.workers import Sightings
 from perdure.clock import now
-from perdure.database.columns import any_of
 from perdure.database.prepared import Prepared, UnreadableRow, detached
-from perdure.database.wakeups import Waiter
 from perdure.documents import JsonObject
 from perdure.ids import new_secret
 from perdure.jobs import calls
@@ -48,19 +41,18 @@ from perdure.jobs.tables import Job
 from perdure.jobs.values import PARAMS, read_values
 from perdure.orchestration.contract import Signal
 from perdure.pipelines import recording
+from perdure.pipelines.holders import Holders
 from perdure.pipelines.reports import (
     MAX_JOBS,
-    Holding,
     JobReports,
     Label,
     Release,
     Report,
-    Standing,
 )
 from perdure.pipelines.steps import RecordedStep, read_steps
 from perdure.pipelines.subjects import app_subject, news_subject
+from perdure.pipelines.waiting import LongPoll, pause
 
-LONGEST_WAIT_SECONDS = 10
 SUSPECT_LOSSES = 2
 """From this many, a job may be what kills its workers, and shares none with another such job."""
 _POLL_SECONDS = 1.0
@@ -100,25 +92,13 @@ _CLAIM = Prepared(
 )
 
 
-class _Wait(BaseModel):
-    model_config = ConfigDict(use_attribute_docstrings=True)
-
-    worker_id: Annotated[str, Field(min_length=1, max_length=200, examples=["worker-1"])]
-    wait_seconds: Annotated[float, Field(ge=0)] = LONGEST_WAIT_SECONDS
-    """More than 10 counts as 10."""
-
-
-class LeaseRequest(_Wait):
+class LeaseRequest(LongPoll):
     hostname: Annotated[str, Field(max_length=255)] | None = None
-    pipelines: Annotated[list[Name], Field(max_length=500)] = []
-    tools: Annotated[list[Name], Field(max_length=500)] = []
+    pipelines: Annotated[list[Name], Field(max_length=500)] = Field(default_factory=list)
+    tools: Annotated[list[Name], Field(max_length=500)] = Field(default_factory=list)
     count: Annotated[int, Field(ge=0, le=MAX_JOBS)] = 1
-    holding: Annotated[list[Label], Field(max_length=MAX_JOBS)] = []
+    holding: Annotated[list[Label], Field(max_length=MAX_JOBS)] = Field(default_factory=list)
     """The jobs that the worker has now."""
-
-
-class Heartbeats(_Wait):
-    jobs: Annotated[list[Holding], Field(max_length=MAX_JOBS)]
 
 
 class Lease(BaseModel):
@@ -141,9 +121,9 @@ class Lease(BaseModel):
 class Leases:
     def __init__(self, store: JobStore, drafter: Drafter, length: timedelta) -> None:
         self._store = store
-        self._drafter = drafter
         self._length = length
         self._sightings = Sightings(store.database)
+        self.holders = Holders(store, drafter, self._sightings, length)
         self._serving_since: datetime | None = None
         """When this process first heard from a worker. Until then none could renew a lease here."""
 
@@ -151,13 +131,13 @@ class Leases:
         self, caller: Caller, app: str, request: LeaseRequest, is_gone: asyncio.Event
     ) -> list[Lease]:
         """Waits until there is a job, the time is up, or the worker `is_gone`."""
-        org_id, deadline, jobs = organization_of(caller), _deadline(request), list[Job]()
+        org_id, deadline, jobs = organization_of(caller), request.deadline(), list[Job]()
         await self._sightings.saw(org_id, app, request.worker_id, request.hostname)
         with self._store.wakeups.subscribe(app_subject(org_id, app)) as woken:
             while not is_gone.is_set():
                 woken.clear()
                 jobs = await self._claim(org_id, app, request) if request.count else []
-                if jobs or not await _pause(woken, is_gone, deadline, _POLL_SECONDS):
+                if jobs or not await pause(woken, is_gone, deadline, _POLL_SECONDS):
                     break
         if not is_gone.is_set():
             return [await self._describe(job) for job in jobs]
@@ -165,32 +145,9 @@ class Leases:
         unsent = [
             JobReports(job_id=it.id, token=str(it.lease_token), reports=give_back) for it in jobs
         ]
-        await self.report(caller, app, unsent)
+        await self.holders.report(caller, app, unsent)
         await self._sightings.forget(org_id, app, request.worker_id)
         return []
-
-    async def report(self, caller: Caller, app: str, sent: Sequence[JobReports]) -> list[Standing]:
-        org_id = organization_of(caller)
-        return await recording.take_reports(
-            self._store, self._drafter, org_id, app, sent, self._length
-        )
-
-    async def renew(
-        self, caller: Caller, app: str, request: Heartbeats, is_gone: asyncio.Event
-    ) -> list[Standing]:
-        """Then waits until some of the jobs have news or are lost, and gives those."""
-        org_id, deadline = organization_of(caller), _deadline(request)
-        held = {it.job_id: it for it in request.jobs}
-        await self._sightings.saw(org_id, app, request.worker_id)
-        with self._store.wakeups.subscribe(*map(news_subject, held)) as woken:
-            await self._extend(org_id, app, request.jobs)
-            while True:
-                woken.clear()
-                changed = await self._changed(org_id, app, held)
-                if changed or not await _pause(woken, is_gone, deadline, LONGEST_WAIT_SECONDS):
-                    break
-        await recording.add_news(self._store, changed, held)
-        return list(changed.values())
 
     async def forget_worker(self, caller: Caller, app: str, worker_id: str) -> None:
         await self._sightings.forget(organization_of(caller), app, worker_id)
@@ -246,40 +203,6 @@ class Leases:
             steps=steps,
         )
 
-    async def _extend(self, org_id: str, app: str, held: Sequence[Holding]) -> None:
-        """One by one, the jobs that are locked: waiting for several locks could deadlock."""
-
-        def extending(some: Sequence[Holding], *, wait: bool) -> Update:
-            is_held = tuple_(Job.id, Job.lease_token).in_([(it.job_id, it.token) for it in some])
-            jobs = select(Job.id).where(Job.org_id == org_id, Job.app == app, is_held)
-            locked = jobs.with_for_update(key_share=True, skip_locked=not wait)
-            return (
-                update(Job).where(col(Job.id).in_(locked)).values(runnable_at=now() + self._length)
-            )
-
-        async with self._store.database.statement() as session:
-            done = set(await session.scalars(extending(held, wait=False).returning(col(Job.id))))
-            for holding in held:
-                if holding.job_id not in done:
-                    await session.execute(extending([holding], wait=True))
-
-    async def _changed(
-        self, org_id: str, app: str, held: dict[str, Holding]
-    ) -> dict[str, Standing]:
-        read = select(Job.id, Job.lease_token, Job.news_seq, col(Job.hold).is_not(None)).where(
-            Job.id == any_of(held), Job.org_id == org_id, Job.app == app
-        )
-        changed = {job_id: Standing(job_id=job_id, lease="lost") for job_id in held}
-        async with self._store.database.statement() as session:
-            for job_id, token, cursor, is_held in await session.execute(read):
-                if token == held[job_id].token and cursor <= held[job_id].cursor:
-                    del changed[job_id]
-                elif token == held[job_id].token:
-                    changed[job_id] = Standing(
-                        job_id=job_id, lease="held", cursor=cursor, is_held=is_held
-                    )
-        return changed
-
 
 async def _take_from_dead_worker(change: JobChange) -> None:
     job = change.job
@@ -291,16 +214,3 @@ async def _take_from_dead_worker(change: JobChange) -> None:
         reason = f"Given up after {MAX_LOSSES} tries: each time, the worker that ran it went away."
         change.ending = JobState.FAILED, reason
         await calls.cancel_open(change, reason)
-
-
-def _deadline(request: _Wait) -> float:
-    return time.monotonic() + min(request.wait_seconds, LONGEST_WAIT_SECONDS)
-
-
-async def _pause(woken: Waiter, is_gone: asyncio.Event, deadline: float, longest: float) -> bool:
-    """Whether to look again."""
-    seconds = min(deadline - time.monotonic(), longest)
-    with woken.also_by(is_gone), contextlib.suppress(TimeoutError):
-        async with asyncio.timeout(seconds):
-            await woken.wait()
-    return not is_gone.is_set() and time.monotonic() < deadline

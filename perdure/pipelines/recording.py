@@ -1,36 +1,22 @@
 """Applying a worker's reports. Each does no harm if it comes twice, as when a reply is lost."""
 
-import asyncio
-import hmac
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from datetime import timedelta
+from collections.abc import Sequence
 
 from sqlmodel import col, select
 
-from perdure.agents import DIRECT
 from perdure.documents import JsonObject, dump_json
-from perdure.errors import InvalidInput, PerdureError
-from perdure.jobs import calls, decisions, generations, results
+from perdure.jobs import calls, decisions, generations
 from perdure.jobs.change import JobChange
 from perdure.jobs.corrections import problem_in
-from perdure.jobs.drafts import Drafter
-from perdure.jobs.plan_checks import check_call
-from perdure.jobs.reading import read_jobs
 from perdure.jobs.specs import CallSpec, StepIdentity
 from perdure.jobs.states import CallStatus, JobState
 from perdure.jobs.steps import Steps
-from perdure.jobs.store import JobStore
-from perdure.jobs.tables import Call, Job, JobProgress
-from perdure.orchestration.contract import Signal
+from perdure.jobs.tables import Call, JobProgress
 from perdure.pipelines import reports as said
-from perdure.pipelines.reports import JobReports, Standing
-from perdure.pipelines.steps import STEP, is_local, read_news
-from perdure.scenes.agents import with_scene_agents
-from perdure.schemas.checker import CheckedResult
+from perdure.pipelines.report_checks import Checked
+from perdure.pipelines.steps import STEP, is_local
 from perdure.spending.reported import book_reported
 from perdure.tools.definitions import Target, ToolResult
-from perdure.tools.toolbox import open_toolbox
 from perdure.wording import quote
 
 MAX_RESULT_BYTES = 4 * 1024 * 1024
@@ -40,122 +26,8 @@ MAX_CALLS = 1_000_000
 _MOST_EARLIER_ERRORS = 100
 
 
-@dataclass
-class _Checked:
-    """What was worked out before the job was locked."""
-
-    specs: dict[str, CallSpec | str] = field(default_factory=dict)
-    """By step, for the server's calls. Text says why one cannot run."""
-    result: CheckedResult | None = None
-
-
-def is_holder(job: Job, app: str, token: str) -> bool:
-    held = job.lease_token
-    return (
-        job.app == app and held is not None and hmac.compare_digest(held.encode(), token.encode())
-    )
-
-
-async def take_reports(
-    store: JobStore,
-    drafter: Drafter,
-    org_id: str,
-    app: str,
-    sent: Sequence[JobReports],
-    lease: timedelta,
-) -> list[Standing]:
-    by_job = {it.job_id: it for it in sent}
-    if len(by_job) < len(sent):
-        raise InvalidInput("jobs: Name each job once.")
-    checked = await _check_all(drafter, org_id, app, sent)
-
-    async def apply(change: JobChange) -> tuple[Job, dict[str, str]] | None:
-        its = by_job[change.job.id]
-        if not is_holder(change.job, app, its.token):
-            return None
-        change.job.runnable_at, change.is_altered = change.now + lease, True
-        recorder = _Recorder(change, its.cursor, checked.get(its.job_id, _Checked()))
-        await recorder.apply(its.reports)
-        return change.job, recorder.started
-
-    outcomes = await store.change_each(list(by_job), apply, Signal.WAKE, org_ids=[org_id])
-    standings = {job_id: Standing(job_id=job_id, lease="lost") for job_id in by_job}
-    for job_id, outcome in outcomes.items():
-        if isinstance(outcome, PerdureError):
-            raise outcome
-        if outcome:
-            standings[job_id] = standing_of(*outcome)
-    await add_news(store, standings, by_job)
-    return list(standings.values())
-
-
-def standing_of(job: Job, started: Mapping[str, str]) -> Standing:
-    if job.lease_token is None:
-        return Standing(job_id=job.id, lease="ended", cursor=job.news_seq)
-    is_held = job.hold is not None
-    return Standing(
-        job_id=job.id, lease="held", cursor=job.news_seq, is_held=is_held, started=dict(started)
-    )
-
-
-async def add_news(
-    store: JobStore, standings: Mapping[str, Standing], held: Mapping[str, said.Holding]
-) -> None:
-    """Read after the cursor was, so news may come twice and is never missed."""
-    behind = {
-        job_id: held[job_id].cursor
-        for job_id, standing in standings.items()
-        if standing.lease == "held" and standing.cursor > held[job_id].cursor
-    }
-    if behind:
-        async with store.database.statement() as session:
-            for job_id, news in (await read_news(session, behind)).items():
-                standings[job_id].news = news
-
-
-async def _check_all(
-    drafter: Drafter, org_id: str, app: str, sent: Sequence[JobReports]
-) -> dict[str, _Checked]:
-    to_check = {
-        its.job_id: its
-        for its in sent
-        if any(isinstance(report, said.ServerCall | said.Return) for report in its.reports)
-    }
-    return {
-        job.id: await _check(drafter, job, to_check[job.id].reports)
-        for job in (await read_jobs(drafter.database, to_check)).values()
-        if job.org_id == org_id and is_holder(job, app, to_check[job.id].token)
-    }
-
-
-async def _check(drafter: Drafter, job: Job, reports: Sequence[said.Report]) -> _Checked:
-    checked = _Checked()
-    for report in reports:
-        if isinstance(report, said.Return) and job.result_schema is not None:
-            checked.result = await results.check(drafter.schemas, job.result_schema, report.result)
-    if wanted := [report for report in reports if isinstance(report, said.ServerCall)]:
-        toolbox = await open_toolbox(drafter.tools, job)
-        await toolbox.wait_for({call.tool for call in wanted})
-        agent_id = None if job.agent_id == DIRECT else job.agent_id
-        named = [agent_id, *((call.input or {}).get("agent") for call in wanted)]
-        async with drafter.database.statement() as session:
-            agents = await with_scene_agents(
-                session, drafter.agents, job.org_id, job.scene_id, named
-            )
-
-        def spec_for(call: said.ServerCall) -> CallSpec | str:
-            try:
-                given = call.input or {}
-                return check_call(call.tool, given, toolbox, agents, False, agent_id).spec
-            except InvalidInput as error:
-                return str(error)
-
-        checked.specs = await asyncio.to_thread(lambda: {it.name: spec_for(it) for it in wanted})
-    return checked
-
-
-class _Recorder:
-    def __init__(self, change: JobChange, cursor: int, checked: _Checked) -> None:
+class Recorder:
+    def __init__(self, change: JobChange, cursor: int, checked: Checked) -> None:
         self._change = change
         self._cursor = cursor
         self._checked = checked

@@ -107,6 +107,13 @@ CASES = {
         outsider=404,
     ),
     "POST /api/v1/events": Case(outsider=201, tells={"duplicate": False}),
+    # An app's name is no id either, so an outsider reaches only an app of their own.
+    "PUT /api/v1/apps/{app}": Case(outsider=200, tells={"pipelines": []}),
+    "DELETE /api/v1/apps/{app}": Case(outsider=200, tells={}),
+    "POST /api/v1/apps/{app}/leases": Case({"wait_seconds": 0}, outsider=200),
+    "POST /api/v1/apps/{app}/reports": Case(outsider=200),
+    "POST /api/v1/apps/{app}/heartbeats": Case({"wait_seconds": 0}, outsider=200),
+    "DELETE /api/v1/apps/{app}/workers/{worker_id}": Case(outsider=200, tells={}),
     # Tasks
     "POST /tasks": Case({"type": "theirs"}, outsider=201, tells={"status": "pending"}),
     "PATCH /tasks/{task_id}/status": Case({"status": "completed"}),

@@ -14,7 +14,7 @@ from tests.harness.waiting import eventually
 _QUEUED = {"pending": {}, "active": {}, "held": {"hold": {}}, "scheduled": {"delay": "1d"}}
 _LISTS = (
     *("queues", "workers", "budgets", "providers", "approval-policies", "approvals"),
-    *("usage/summary", "cache/stats", "scores/summary", "jobs"),
+    *("usage/summary", "cache/stats", "scores/summary", "jobs", "apps"),
 )
 
 
@@ -118,7 +118,7 @@ class World:
             "channel_id": channel["id"],
             "channel": channel["id"],
         }
-        unknown = ("connection_id", "device_auth_id", "placeId", "token", "username")
+        unknown = ("connection_id", "device_auth_id", "placeId", "token", "username", "worker_id")
         self.names = dict.fromkeys(unknown, "unknown") | self.names
 
     def _furnish_queue(self):
@@ -145,5 +145,7 @@ class World:
             "policy_id": made("approval-policies", name="policy", queue_pattern="none")["id"],
             "provider": made("providers", name="acme", pricing=prices)["name"],
         }
+        expect(self.owner.put("/api/v1/apps/books", json={"pipelines": [{"name": "close"}]}))
+        self.names["app"] = "books"
         made(f"queues/{self.queue.name}/provider", provider="acme")
         made(f"queues/{self.queue.name}/throttle", rate=1000, window_ms=1000)

@@ -22,6 +22,8 @@ CANNOT_MOVE_WORK = re.compile(
     | /api/v1/(ack/.*|fail/.*|fetch|fetch/batch|heartbeat|cache/clear)
     | /api/v1/(approval-policies|budgets|providers).*
     | /api/v1/queues/\{queue\}(/(clear|concurrency|drain|pause|provider|resume|throttle))?
+    # An app's worker is its jobs' own code, and acts with their rights. It needs the role admin.
+    | /api/v1/apps/.*
     # The operator's own bot. Its messages take the path of any channel's.
     | /webhooks/telegram/bot
     """,
