@@ -1,7 +1,9 @@
 """Durable pipelines and tools as plain Python, and a client for a Perdure server."""
 
+from perdure_sdk.app import App
 from perdure_sdk.blocking import Client, JobHandle
 from perdure_sdk.client import AsyncClient
+from perdure_sdk.context import Context
 from perdure_sdk.errors import (
     APIError,
     ConnectionFailed,
@@ -9,7 +11,10 @@ from perdure_sdk.errors import (
     JobCancelled,
     JobError,
     JobFailed,
+    OutcomeUnknown,
     PerdureError,
+    PipelineError,
+    StepFailed,
 )
 from perdure_sdk.handles import AsyncJobHandle
 from perdure_sdk.streams import (
@@ -22,16 +27,20 @@ from perdure_sdk.streams import (
     Text,
     ToolText,
 )
+from perdure_sdk.tool_context import ToolContext
+from perdure_sdk.worker.worker import Worker
 
 __version__ = "0.2.0"
 
 __all__ = [
     "APIError",
+    "App",
     "AsyncClient",
     "AsyncJobHandle",
     "CallChanged",
     "Client",
     "ConnectionFailed",
+    "Context",
     "Continued",
     "Done",
     "IgnoredFieldsWarning",
@@ -39,10 +48,15 @@ __all__ = [
     "JobError",
     "JobFailed",
     "JobHandle",
+    "OutcomeUnknown",
     "PerdureError",
+    "PipelineError",
     "Reasoning",
+    "StepFailed",
     "StreamEvent",
     "Superseded",
     "Text",
+    "ToolContext",
     "ToolText",
+    "Worker",
 ]

@@ -1,0 +1,20 @@
+"""An exception as the text that a failed step or job records."""
+
+import traceback
+from pathlib import Path
+
+from perdure_sdk.values import clean_text
+
+_SDK_FOLDER = str(Path(__file__).parents[1])
+_MAX_SUMMARY = 2_000
+_MAX_TRACEBACK = 10_000
+
+
+def describe(error: BaseException) -> str:
+    """A summary, then the traceback without the SDK's own frames."""
+    details = traceback.TracebackException.from_exception(error)
+    details.stack[:] = [it for it in details.stack if not it.filename.startswith(_SDK_FOLDER)]
+    trace = "".join(details.format()).rstrip()[-_MAX_TRACEBACK:]
+    heading = "Traceback (most recent call last):\n"
+    summary = f"{type(error).__name__}: {details}".removesuffix(": ")[:_MAX_SUMMARY]
+    return clean_text(f"{summary}\n\n{heading}{trace.removeprefix(heading)}")

@@ -1,0 +1,50 @@
+import asyncio
+import threading
+
+import pytest
+
+from perdure_sdk import App
+from tests.harness.apps import Workers
+
+
+@pytest.fixture
+def api(people):
+    """In an organization of its own, so that no two tests' apps meet."""
+    return people.key_of(people.register())
+
+
+@pytest.fixture
+def workers(api):
+    with Workers(api) as started:
+        yield started
+
+
+@pytest.fixture
+def app():
+    return App("tests")
+
+
+@pytest.fixture
+def start(api, app, workers):
+    """Makes the function a pipeline, starts a worker, and gives a job of it."""
+
+    def start(function, **body):
+        app.pipeline(function)
+        start.worker = workers.start(app)
+        return api.create(pipeline=function.__name__, **body)
+
+    return start
+
+
+class Latch(threading.Event):
+    async def passed(self):
+        while not self.is_set():  # noqa: ASYNC110 - another thread sets it
+            await asyncio.sleep(0.01)
+
+
+@pytest.fixture
+def latch():
+    """Holds steps until the test sets it, or ends."""
+    held = Latch()
+    yield held
+    held.set()

@@ -1,0 +1,344 @@
+"""Whatever dies or freezes, no finished step runs again, and none that is unsafe runs twice."""
+
+import asyncio
+import contextlib
+import random
+import shutil
+import signal
+import time
+from collections import Counter
+from pathlib import Path
+
+import httpx2
+import pytest
+
+from perdure_sdk import OutcomeUnknown
+from tests.harness import configuration
+from tests.harness.client import expect
+from tests.harness.waiting import PATIENCE_SECONDS, eventually, happens
+from tests.sdk.pipelines.crash_app import STEPS
+from tests.sdk.pipelines.random_programs import Program
+from tests.stand_ins.provider import Gate, Say
+
+LEASE_SECONDS = float(configuration.QUICK_RECOVERY["PERDURE_LEASE_SECONDS"])
+BOUNDARIES = [f"{where} {name}" for name in STEPS for where in ("before", "in")]
+BOUNDARIES.append("before the end")
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory, shared_stack, shared_provider):
+    config = f'default_agent = "claude"\n[agents.claude]\nmodel = "{configuration.CLAUDE}"'
+    environment = configuration.environment_for(shared_provider) | configuration.QUICK_RECOVERY
+    folder = tmp_path_factory.mktemp("crashes")
+    with shared_stack.server(folder, config=config, environment=environment) as started:
+        yield started
+
+
+@pytest.fixture
+def api(server):
+    return server.api
+
+
+@pytest.fixture
+def launch(workers, tmp_path):
+    shutil.copy(Path(__file__).with_name("crash_app.py"), tmp_path)
+    return lambda **variables: workers.process(tmp_path, "crash_app.py", **variables).ready()
+
+
+class Case:
+    """A job of crash_app.py that stands still at one boundary."""
+
+    def __init__(self, api, parent, boundary, pipeline, **params):
+        self.boundary, self.folder = boundary, parent / boundary
+        self.folder.mkdir()
+        context = {"folder": str(self.folder), "boundary": boundary}
+        self.job = api.create(pipeline=pipeline, params=params, context=context)
+
+    @property
+    def ledger(self):
+        path = self.folder / "ledger"
+        return Counter(path.read_text().splitlines() if path.exists() else ())
+
+    def open(self):
+        (self.folder / "open").touch()
+
+
+class CaseOfEverything(Case):
+    def __init__(self, api, parent, boundary, provider):
+        self.gate = Gate()
+        self.scripts = {
+            name: provider.script(then=Say(*[self.gate] * (boundary == f"in {name}"), name))
+            for name in ("llm", "agent")
+        }
+        prompt, message = (script.message() for script in self.scripts.values())
+        super().__init__(api, parent, boundary, "everything", prompt=prompt, message=message)
+        self._is_open = False
+        if boundary != "in event":
+            self._send_event()
+
+    def _send_event(self):
+        expect(self.job.api.post("/api/v1/events", json={"key": self.job.id, "data": 1}), 201)
+
+    def _look(self):
+        detail = self.job.get()
+        if detail.statuses.get("ask") == "waiting" and (self._is_open or self.boundary != "in ask"):
+            self.job.send("yes")
+        return detail
+
+    def has_arrived(self):
+        where, name = self.boundary.split(maxsplit=1)
+        statuses = self._look().statuses
+        if where == "before":
+            return self.ledger["reached"] and set(statuses.values()) <= {"completed"}
+        if name in ("ask", "sleep", "event"):
+            return name in statuses
+        return self.gate.reached.is_set() or self.ledger["reached"]
+
+    def open(self):
+        super().open()
+        self.gate.open()
+        self._is_open = True
+        if self.boundary == "in event":
+            self._send_event()
+
+    def has_ended(self):
+        return self._look().job["state"] in ("completed", "failed")
+
+    def check(self, victims):
+        cut_off = self.boundary.removeprefix("in ") if "worker" in victims else None
+        detail, effects = self.job.get(), self.ledger
+        del effects["reached"]
+
+        def outcome(name, done="done"):
+            return "unknown" if name == cut_off else done
+
+        assert detail.job["result"] == {
+            "unsafe": outcome("unsafe"),
+            "safe": "done",
+            "llm": "llm",
+            "agent": "agent",
+            "tool": outcome("tool", {"content": "done", "result": "done"}),
+            "child": outcome("child"),
+            "map": ["done", outcome("map"), "done"],
+            "ask": "yes",
+            "sleep": None,
+            "event": 1,
+        }, (self.boundary, detail.job["error"])
+        once = dict.fromkeys(("unsafe", "tool", "child", "first", "map", "last"), 1)
+        assert effects == once | {"safe": 2 if cut_off == "safe" else 1}, self.boundary
+        for name, script in self.scripts.items():
+            is_repeated = "server" in victims and self.boundary == f"in {name}"
+            assert len(script.requests) == 1 + is_repeated, self.boundary
+
+
+def wait_for_all(cases, check):
+    waiting = list(cases)
+
+    def none_is_left():
+        waiting[:] = [case for case in waiting if not check(case)]
+        return not waiting
+
+    eventually(none_is_left, lambda: [(it.boundary, it.job.get().statuses) for it in waiting])
+
+
+@pytest.mark.parametrize(
+    ("victims", "boundaries"),
+    [
+        pytest.param("worker and server", ["in unsafe", "in safe", "in ask"], id="some"),
+        pytest.param("worker", BOUNDARIES, id="worker", marks=pytest.mark.slow),
+        pytest.param("server", BOUNDARIES, id="server", marks=pytest.mark.slow),
+        pytest.param("worker and server", BOUNDARIES, id="both", marks=pytest.mark.slow),
+    ],
+)
+def test_a_kill_at_any_boundary(server, launch, provider, tmp_path, victims, boundaries):
+    """One job stands at each boundary, so that a single kill meets them all."""
+    worker, cases = launch(), []
+    for is_sleep in (False, True):  # last, since a sleep does not stand still
+        chosen = (it for it in boundaries if (it == "in sleep") == is_sleep)
+        cases += [CaseOfEverything(server.api, tmp_path, it, provider) for it in chosen]
+        wait_for_all(cases, CaseOfEverything.has_arrived)
+
+    if "worker" in victims:
+        worker.kill()
+    if "server" in victims:
+        server.kill()
+        server.start()
+    for case in cases:
+        case.open()
+    if "worker" in victims:
+        launch()
+
+    wait_for_all(cases, CaseOfEverything.has_ended)
+    for case in cases:
+        case.check(victims)
+
+
+def test_a_frozen_worker_is_replaced_and_starts_nothing_when_it_wakes(api, launch, tmp_path):
+    frozen = launch()
+    before, inside = (Case(api, tmp_path, it, "short") for it in ("before unsafe", "in unsafe"))
+    eventually(lambda: before.ledger["reached"] and inside.ledger["reached"])
+
+    frozen.popen.send_signal(signal.SIGSTOP)
+    launch(NEVER_STAND_STILL="1")
+    assert before.job.settled().job["result"] == ["done", "done"]
+    assert inside.job.settled().job["result"] == ["unknown", "done"]
+    before.open()
+    inside.open()
+    frozen.popen.send_signal(signal.SIGCONT)
+
+    eventually(lambda: before.ledger["left"] == inside.ledger["left"] == 2)
+    assert before.ledger == inside.ledger == {"reached": 1, "unsafe": 1, "last": 1, "left": 2}
+    assert inside.job.get().steps["unsafe"]["outcome_unknown"] is True
+
+
+def on_http(worker, event, hook):
+    for connection in (worker._connection, worker._backup_connection):
+        connection._http.event_hooks[event].append(hook)
+
+
+def test_permission_to_start_that_arrives_after_the_lease_is_not_used(api, app, workers, latch):
+    ran, left, is_cut_off = [], [], []
+
+    @app.pipeline
+    async def late(ctx):
+        try:
+            await ctx.step("send", ran.append, 1)
+        except OutcomeUnknown:
+            return "unknown"
+        finally:
+            left.append(1)
+
+    async def delay_reports(response):
+        if response.url.path.endswith("/reports"):
+            is_cut_off.append(True)
+            await latch.passed()
+
+    async def drop_heartbeats(request):
+        if request.url.path.endswith("/heartbeats"):
+            raise httpx2.ConnectError("The network is down.")
+
+    slow = workers.make(app, concurrency=1)
+    on_http(slow, "response", delay_reports)
+    on_http(slow, "request", drop_heartbeats)
+    workers.run(slow)
+    job = api.create(pipeline="late")
+    eventually(lambda: is_cut_off)
+    workers.start(app)
+    assert job.settled().job["result"] == "unknown"
+    latch.set()
+
+    eventually(lambda: len(left) == 2)
+    assert ran == []
+
+
+def test_a_step_that_blocks_the_event_loop_keeps_its_lease(api, app, workers, latch):
+    async def block():
+        latch.set()
+        time.sleep(2 * LEASE_SECONDS)  # noqa: ASYNC251
+
+    @app.pipeline
+    async def blocking(ctx):
+        await asyncio.gather(ctx.step("a", time.sleep, 2 * LEASE_SECONDS), ctx.step("b", block))
+
+    workers.start(app)
+    job = api.create(pipeline="blocking")
+    happens(latch)
+    workers.start(app)
+
+    assert job.settled().statuses == {"a": "completed", "b": "completed"}
+
+
+def test_a_drain_that_runs_out_of_time_cuts_steps_off(api, app, workers, latch):
+    @app.pipeline
+    async def stuck(ctx):
+        await ctx.step("a", lambda: began.append(1) or latch.wait())
+
+    began, worker = [], workers.start(app, drain_seconds=0)
+    job = api.create(pipeline="stuck")
+    eventually(lambda: began)
+    worker.drain()
+    workers.start(app)
+
+    assert job.settled().job["error"].startswith("OutcomeUnknown: The step 'a' failed")
+    assert began == [1]
+
+
+class RandomRun:
+    """Its workers die at random: before a report, after its commit, or inside a step."""
+
+    def __init__(self, seed, api, workers):
+        self._random, self._api, self._workers = random.Random(seed), api, workers
+        self._program = Program(f"random{seed}", self._random, self._maybe_crash)
+        self._finished = {}
+        self._job = None
+
+    async def _maybe_crash(self):
+        self._fuse -= 1
+        if self._fuse == 0:
+            self._working.cancel()
+        if self._fuse <= 0:
+            await asyncio.Future()
+
+    async def _on_report(self, message):
+        if message.url.path.endswith("/reports"):
+            await self._maybe_crash()
+            if self._losses.random() < 0.1:
+                raise httpx2.ReadError("The connection was lost.")
+
+    async def _work(self, fuse):
+        """The job, once it has ended or its worker has died."""
+        self._fuse, self._losses = fuse, random.Random(self._random.random())
+        worker = self._workers.make(self._program.app())
+        on_http(worker, "request", self._on_report)
+        on_http(worker, "response", self._on_report)
+        self._working = asyncio.create_task(worker.run())
+        await worker.announced.wait()
+        if not self._job:
+            self._job = await asyncio.to_thread(self._api.create, pipeline=self._program.name)
+        while not self._working.done():
+            await asyncio.wait([self._working], timeout=0.5)
+            if (await asyncio.to_thread(self._job.get)).job["status"] != "running":
+                worker.drain()
+        with contextlib.suppress(asyncio.CancelledError):
+            self._working.result()
+        return await asyncio.to_thread(self._job.get)
+
+    async def check(self):
+        runs = self._program.runs
+        for fuse in (self._random.randint(1, 9), self._random.randint(1, 9), float("inf")):
+            detail = await self._work(fuse)
+            for name, status in detail.statuses.items():
+                if status in ("completed", "failed"):
+                    assert self._finished.setdefault(name, runs[name]) == runs[name], name
+            if detail.job["status"] != "running":
+                break
+            self._program.change()
+
+        results, leaves = detail.job["result"], self._program.leaves()
+        assert detail.job["state"] == "completed", (self._program.name, detail.job["error"])
+        assert results.keys() == leaves.keys()
+        assert all(
+            count == 1 for name, count in runs.items() if "safe" not in name.replace("unsafe", "")
+        )
+        assert len(detail.answers) == len(set(detail.answers))
+        for name, kind in leaves.items():
+            assert (
+                results[name]
+                in {
+                    "unsafe": ([name, 1], "unknown"),
+                    "failing": (f"ValueError: {name}", "unknown"),
+                    "safe": ([name, runs[name]],),
+                    "sleep": (None,),
+                    "notice": ({"content": name},),
+                }[kind]
+            ), (self._program.name, name)
+
+
+@pytest.mark.parametrize(
+    "seeds", [range(8), pytest.param(range(8, 40), marks=pytest.mark.slow)], ids=["few", "many"]
+)
+async def test_random_programs_survive_random_crashes_and_changes(api, workers, seeds):
+    """They run side by side, so that they share each wait for a lease to lapse."""
+    async with asyncio.timeout(PATIENCE_SECONDS), asyncio.TaskGroup() as group:
+        for seed in seeds:
+            group.create_task(RandomRun(seed, api, workers).check())
