@@ -88,6 +88,11 @@ def gist(value: Any) -> str:
     return shorten(" ".join(text[:400].split()), 120)
 
 
+def arguments(step_input: dict[str, Any]) -> dict[str, Any]:
+    """Of a pipeline's step, whose input also names its function."""
+    return {name: value for name, value in step_input.items() if name != "function"}
+
+
 def state_label(job: Job) -> str:
     if job.kind is JobKind.TEMPLATE:
         return "Disabled" if job.state.has_ended else "Enabled"
@@ -127,6 +132,7 @@ def _span(seconds: float) -> str:
 FILTERS: dict[str, Callable[..., Any]] = {
     **{it.__name__: it for it in (dollars, compact, duration, when, gist, state_label, shorten)},
     **{it.__name__: it for it in (exact_json, brief_json, file_link, item_counts, unbound)},
+    "arguments": arguments,
     "need_label": _NEEDS.get,
     "plain_json": json.dumps,
     "clock": lambda millis: f"{from_millis(millis):%H:%M:%S}",

@@ -15,7 +15,7 @@ from perdure.errors import NotFound
 from perdure.jobs import browsing
 from perdure.jobs.decisions import read_decisions
 from perdure.jobs.lookup import JobRef
-from perdure.jobs.reading import CallFilter
+from perdure.jobs.reading import CallFilter, read_warning
 from perdure.jobs.results import read_results
 from perdure.jobs.states import CallStatus, JobKind, JobState
 from perdure.quality.scores import read_scores
@@ -111,6 +111,7 @@ async def job_page(
         **(await _main_tab(screen, view) if tab == "main" else _timeline_tab(view)),
         tab=tab,
         looped=looped,
+        warning=await read_warning(database, job, [call.record for call in view.calls]),
         item_status=status,
         stretch=browsing.STRETCH,
         result=(await read_results(screen.services.jobs, [job]))[job.id]
@@ -137,6 +138,8 @@ async def _main_tab(screen: Screen, view: browsing.JobView) -> dict[str, Any]:
     match job.kind:
         case JobKind.PLAN:
             return {"graph": drawings.lay_out(view.outline)}
+        case JobKind.PIPELINE:
+            return {"params": await browsing.read_params(database, job)}
         case JobKind.QUEUED:
             attempts = await read_attempts(database, ref)
             return {"attempts": [it for it in attempts if it.call.position in view.positions]}

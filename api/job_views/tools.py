@@ -1,8 +1,10 @@
 """The catalogue's tools in replies."""
 
 from api.replies import CamelReply, Maybe
+from perdure.accounts.callers import Caller
 from perdure.documents import JsonObject
 from perdure.services import Services
+from perdure.tools.apps import tools_of_apps
 from perdure.tools.definitions import Target
 
 
@@ -14,6 +16,7 @@ class ToolReply(CamelReply):
     server: Maybe[str]
     """Its MCP server."""
     queue: Maybe[str]
+    app: Maybe[str]
     approval: bool | None
     """Whether it waits for a person. Null: only if it is `destructive` and a model asks for it."""
     destructive: bool
@@ -21,5 +24,10 @@ class ToolReply(CamelReply):
     needs_scene: bool
 
 
-async def list_tools(services: Services) -> list[ToolReply]:
-    return [ToolReply.model_validate(tool) for tool in await services.catalogue.every()]
+async def list_tools(services: Services, caller: Caller) -> list[ToolReply]:
+    """The server's, and those of the apps of the caller's organization."""
+    tools = list(await services.catalogue.every())
+    if caller.home_id and caller.role_in(caller.home_id):
+        of_apps = await tools_of_apps(services.database, services.catalogue, caller.home_id, ())
+        tools += [tool for name, tool in of_apps.items() if name == tool.name]
+    return [ToolReply.model_validate(tool) for tool in tools]

@@ -16,8 +16,9 @@ from api.job_views.operations import (
 )
 from api.mcp import views
 from api.mcp.base import Asker, McpTool
-from api.replies import CamelReply
+from api.replies import CamelReply, Maybe
 from perdure.accounts.rights import Scope
+from perdure.apps.directory import list_apps
 from perdure.documents import JsonObject
 from perdure.jobs import browsing, operations, reading, sent
 from perdure.jobs.drafts import Name
@@ -50,6 +51,7 @@ class _Detail(views.WithLoops):
     waiting_calls: list[views.WaitingCall]
     has_more_waiting_calls: bool
     hold_reason: str | None
+    warning: Maybe[str]
     messages: list[_Said]
     children: list[Operation]
     has_more_children: bool
@@ -69,13 +71,16 @@ class GetJob(_Reading):
         detail = await reading.read_detail(database, ref, None)
         children = await reading.list_children(database, ref, limit=most + 1, offset=0)
         waits = [call.record for call in detail.calls if call.record.waiting_for]
-        items = [it for it in waits if it.loop_id]
+        # A plan's own steps are few. A loop's items and a pipeline's steps may be any number.
+        items = [it for it in waits if it.loop_id or detail.job.pipeline]
         items.sort(key=lambda it: it.waiting_for not in FOR_A_PERSON)
         hold = detail.job.open_hold
         more: dict[str, Any] = {
-            "waiting_calls": [it for it in waits if not it.loop_id] + items[:most],
+            "waiting_calls": [it for it in waits if not (it.loop_id or detail.job.pipeline)]
+            + items[:most],
             "has_more_waiting_calls": len(items) > most,
             "hold_reason": hold and hold.reason,
+            "warning": detail.warning,
             "messages": detail.messages[-_LAST_MESSAGES:],
             "children": await as_operations(
                 asker.services.jobs, children[:most], with_results=False
@@ -185,6 +190,30 @@ class ListTemplates(_Reading):
         return _Template(id=job.public_id, title=job.title, params=params, params_schema=schema)
 
 
+class _Pipeline(CamelReply):
+    name: str
+    description: str
+    params_schema: JsonObject
+    result_schema: JsonObject | None
+    live_workers: int
+
+
+class _Pipelines(CamelReply):
+    pipelines: list[_Pipeline]
+
+
+class ListPipelines(_Reading):
+    """The pipelines that `start_pipeline` can run. With no live worker, its job waits for one."""
+
+    async def run(self, asker: Asker) -> _Pipelines:
+        pipelines = [
+            vars(it) | {"name": f"{app.name}.{it.name}", "live_workers": len(app.workers)}
+            for app in await list_apps(asker.services.database, asker.caller)
+            for it in app.pipelines
+        ]
+        return _Pipelines.model_validate({"pipelines": pipelines})
+
+
 class _Tools(CamelReply):
     tools: list[tools.ToolReply]
 
@@ -193,4 +222,4 @@ class ListTools(_Reading):
     """The tools that `run_tool` and a plan's calls can use, with their schemas."""
 
     async def run(self, asker: Asker) -> _Tools:
-        return _Tools(tools=await tools.list_tools(asker.services))
+        return _Tools(tools=await tools.list_tools(asker.services, asker.caller))

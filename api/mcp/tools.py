@@ -16,6 +16,7 @@ from api.mcp.reading import (
     ListCalls,
     ListChildren,
     ListJobs,
+    ListPipelines,
     ListTemplates,
     ListTools,
     WaitForJob,
@@ -81,6 +82,14 @@ class StartPlan(_Start):
     """In a step, `{"$param": "a.b"}` stands for part of this."""
     params_schema: JsonObject | None = None
     """A JSON Schema that checks `params`, and supplies their defaults."""
+
+
+class StartPipeline(_Start):
+    """Run one of the functions that `list_pipelines` gives. It returns a job's id at once."""
+
+    pipeline: Name
+    params: JsonObject | None = None
+    """Its arguments, which must fit its `paramsSchema`."""
 
 
 class RunTemplate(McpTool):
@@ -198,8 +207,8 @@ class RejectCall(_Decide):
 TOOLS: dict[str, type[McpTool]] = {
     to_snake(tool.__name__): tool
     for tool in (
-        *(StartConversation, StartPlan, RunTemplate, RunTool, WaitForJob, GetJob),
-        *(ListJobs, ListChildren, ListCalls, ListTemplates, ListTools),
+        *(StartConversation, StartPlan, StartPipeline, RunTemplate, RunTool, WaitForJob, GetJob),
+        *(ListJobs, ListChildren, ListCalls, ListPipelines, ListTemplates, ListTools),
         *(GetModelRequest, SendInput, SendEvent, CancelJob, ApproveCall, RejectCall),
     )
 }

@@ -78,6 +78,8 @@ class ListedCall(CamelReply):
 async def facts_about(services: Services, job: Job, result: Any) -> dict[str, Any]:
     """The fields of `WithLoops`, and the result if it has to be cut."""
     facts: dict[str, Any] = {"blocked_by": job.blocked_by or None}
+    if job.kind is JobKind.PIPELINE and (cut := _within(result, _MOST_CHARS)) is not result:
+        return facts | {"result": cut, "result_note": "The result is too long, so this is cut."}
     if job.kind is not JobKind.PLAN or job.operation:
         return facts
     async with services.database.statement() as session:

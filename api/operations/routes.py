@@ -96,9 +96,9 @@ router.add_api_route("/status", get_status, openapi_extra=USER, route_class_over
 
 
 @router.get("/tools", openapi_extra=READ_JOBS)
-async def list_tools(services: TheServices) -> Data[list[tools.ToolReply]]:
+async def list_tools(services: TheServices, caller: TheCaller) -> Data[list[tools.ToolReply]]:
     """The actions of `/execute`, with their schemas."""
-    return Data(data=await tools.list_tools(services))
+    return Data(data=await tools.list_tools(services, caller))
 
 
 @router.post("/execute", openapi_extra=WRITE_JOBS)

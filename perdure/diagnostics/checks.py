@@ -6,11 +6,14 @@ from typing import Any
 
 from perdure import __version__
 from perdure.accounts.callers import Caller
+from perdure.accounts.rights import Scope
 from perdure.agents import PROVIDER_KEYS, Agents
+from perdure.apps.directory import list_apps
 from perdure.clock import skew_seconds
 from perdure.database.connection import Database
 from perdure.database.monitor import NOTABLE_SKEW_SECONDS, Monitor, describe_skew
 from perdure.database.problems import DatabaseUnavailable, Deadlock, TransactionPooling
+from perdure.diagnostics.apps import count_runnable
 from perdure.diagnostics.processes import Processes
 from perdure.errors import Unavailable
 from perdure.orchestration.temporal import Temporal
@@ -48,6 +51,7 @@ async def run_checks(parts: CheckedParts, caller: Caller) -> dict[str, Check]:
         "database": database,
         "auth": _auth(caller),
         "mcp": _mcp(parts),
+        "apps": await _apps(parts, caller),
         "models": _models(parts),
         "config": await _configuration(parts),
     }
@@ -127,6 +131,24 @@ def _about_server(server: McpServer) -> str:
         return "starting"
     tools, times = f"{len(server.tools)} tools", server.times_replaced
     return f"{tools}, restarts for not answering: {times}" if times else tools
+
+
+async def _apps(parts: CheckedParts, caller: Caller) -> Check:
+    """An app with no worker is wrong only once a job waits for it."""
+    org_id = caller.home_id
+    if not (org_id and caller.role_in(org_id) and caller.has_scope(Scope.JOBS_READ)):
+        return Check(True, "Not shown to this key")
+    try:
+        workers = {app.name: len(app.workers) for app in await list_apps(parts.database, caller)}
+        down = [name for name, count in workers.items() if not count]
+        waiting = await count_runnable(parts.database, org_id, down) if down else {}
+    except Unavailable:
+        return Check(False, "Not known.", "Mend Postgres first.")
+    told = [f"{name} has no live worker (jobs waiting: {waiting.get(name, 0):,})" for name in down]
+    told += [f"{name} (workers: {count})" for name, count in workers.items() if count]
+    cure = "Run `perdure serve --app app.py`, or `python -m perdure_sdk app.py`." if down else None
+    details = {"apps": {it: {"workers": count} for it, count in workers.items()}}
+    return Check(not waiting, "; ".join(told) or "None is announced", cure, details)
 
 
 async def _configuration(parts: CheckedParts) -> Check:

@@ -20,7 +20,7 @@ from perdure.jobs.reading import BY_ITEM, CallFilter, ShownCall, with_streams
 from perdure.jobs.records import CallRecord
 from perdure.jobs.states import FOR_A_PERSON, CallStatus, JobKind, JobState
 from perdure.jobs.tables import Call, Job
-from perdure.jobs.values import read_values
+from perdure.jobs.values import PARAMS, read_values
 from perdure.tools.builtin import PROMPT_USER
 
 MOST_RELATIVES = 50
@@ -114,6 +114,11 @@ async def read_view(
         calls = await _read_calls(session, job, page)
         asks = await _read_asks(session, job, None) if job.needs_person else Asks()
         return JobView(job, positions, total, calls, outline, asks)
+
+
+async def read_params(database: Database, job: Job) -> JsonObject | None:
+    async with database.statement() as session:
+        return (await read_values(session, job.id, [PARAMS])).get(PARAMS)
 
 
 async def read_relatives(database: Database, caller: Caller, job: Job) -> Relatives:

@@ -136,11 +136,13 @@ async def read_detail(database: Database, ref: JobRef, changed_since: datetime |
     return JobDetail(job, shown, messages, has_more, warning, *map(values.get, names))
 
 
-async def read_warning(database: Database, new_job: Job) -> str | None:
-    if new_job.app is None:
+async def read_warning(
+    database: Database, job: Job, calls: Sequence[CallRecord] = ()
+) -> str | None:
+    if job.app is None and not any(call.target is Target.APP for call in calls):
         return None
     async with database.statement() as session:
-        return await _warning(session, new_job, [])
+        return await _warning(session, job, calls)
 
 
 async def _warning(session: AsyncSession, job: Job, calls: Sequence[CallRecord]) -> str | None:

@@ -5,9 +5,9 @@ import pytest
 from tests.harness.client import expect, step
 
 READING = {"wait_for_job", "get_job", "get_model_request", "list_jobs", "list_tools"}
-READING |= {"list_calls", "list_children", "list_templates"}
+READING |= {"list_calls", "list_children", "list_pipelines", "list_templates"}
 WRITING = {"start_conversation", "start_plan", "run_tool", "send_input", "send_event", "cancel_job"}
-WRITING |= {"run_template"}
+WRITING |= {"run_template", "start_pipeline"}
 DECIDING = {"approve_call", "reject_call"}
 
 

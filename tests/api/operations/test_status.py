@@ -19,7 +19,9 @@ def test_status_says_what_works_and_what_to_do_about_the_rest(ops):
     checks = ops.read("status")
     mcp = checks.pop("mcp")
 
-    assert list(checks) == ["api", "temporal", "workers", "database", "auth", "models", "config"]
+    assert list(checks) == [
+        *("api", "temporal", "workers", "database", "auth", "apps", "models", "config")
+    ]
     assert [it for it in checks.values() if not it["ok"] or "remediation" in it] == []
     assert (checks["api"]["version"], checks["workers"]["count"]) == (__version__, 1)
     assert (checks["auth"]["orgId"], checks["auth"]["role"]) == (ops.api.org_id, "owner")

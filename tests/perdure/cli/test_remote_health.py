@@ -22,6 +22,7 @@ def test_status_shows_each_layer_and_what_to_do_about_the_broken_one(cli):
         "database",
         "auth",
         "mcp",
+        "apps",
         "models",
         "config",
     ]
