@@ -10,7 +10,8 @@ from sqlmodel import col, select
 
 from perdure.accounts.authentication import KEY_PREFIX
 from perdure.accounts.callers import Caller
-from perdure.accounts.keys import key_row, list_keys
+from perdure.accounts.keys import create_key, key_row, list_keys
+from perdure.accounts.rights import Scope
 from perdure.accounts.tables import ApiKey
 from perdure.accounts.users import first_owner
 from perdure.clock import now
@@ -47,7 +48,12 @@ class ServerKey:
         return self._was_live
 
 
-async def create_owner_key(database: Database, owner: Caller, name: str) -> tuple[ApiKey, str]:
+async def create_owner_key(
+    database: Database, owner: Caller, name: str, scopes: list[Scope] | None = None
+) -> tuple[ApiKey, str]:
+    """With scopes it is an ordinary key, for the owner's own organization alone."""
+    if scopes:
+        return await create_key(database, owner, name, None, scopes)
     secret = new_secret(KEY_PREFIX)
     async with database.transaction() as session:
         session.add(key := key_row(owner.user_id, str(owner.home_id), name, secret))
@@ -67,7 +73,7 @@ async def ensure_owner_key(database: Database, chosen: str | None, folder: KeptS
 async def ensure_app_key(database: Database, folder: KeptSecrets) -> str:
     """The key of the apps that the server supervises, which can do nothing but their work."""
     owner = await first_owner(database)
-    return await _kept_key(database, owner, folder, "app_key", "supervised apps", ["apps:work"])
+    return await _kept_key(database, owner, folder, "app_key", "supervised apps", [Scope.APPS_WORK])
 
 
 async def revoke_any_key(database: Database, owner: Caller, which: str) -> ApiKey:

@@ -10,6 +10,7 @@ from perdure import __version__
 from perdure.cli import keys, users
 from perdure.cli.options import DEFAULT_DATA_DIR, DEFAULT_PORT, ConfigPath, DataDir
 from perdure.cli.remote import (
+    apps,
     budgets,
     events,
     health,
@@ -45,7 +46,10 @@ app = typer.Typer(
 )
 app.add_typer(keys.app, name="key", rich_help_panel=_SERVER)
 app.add_typer(users.app, name="user", rich_help_panel=_SERVER)
-for subject in (health, jobs, tools, events, queues, holds, usage, budgets, providers, scores):
+for subject in (
+    *(health, jobs, tools, apps, events, queues, holds),
+    *(usage, budgets, providers, scores),
+):
     app.add_typer(subject.app)
 
 
@@ -71,6 +75,15 @@ def serve(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = DEFAULT_PORT,
     data_dir: DataDir = DEFAULT_DATA_DIR,
     config: ConfigPath = None,
+    app_files: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--app",
+            exists=True,
+            dir_okay=False,
+            help="Keep a worker running for the App in this Python file. Can be repeated.",
+        ),
+    ] = None,
     no_worker: Annotated[
         bool, typer.Option("--no-worker", help="Leave the jobs to other workers.")
     ] = False,
@@ -78,7 +91,7 @@ def serve(
     """Run the API and a worker, with whichever of Postgres and Temporal has no URL set."""
     from perdure.cli.serve import run_server
 
-    run_server(host, port, data_dir, config, with_worker=not no_worker)
+    run_server(host, port, data_dir, config, app_files or [], with_worker=not no_worker)
 
 
 @app.command(rich_help_panel=_SERVER)
@@ -132,7 +145,10 @@ def restore(
 @app.command(rich_help_panel=_JOBS)
 def run(
     message_or_plan: Annotated[
-        str, typer.Argument(help="A message, or a .yaml, .yml or .json file.", show_default=False)
+        str,
+        typer.Argument(
+            help="A message, a .yaml, .yml or .json file, or app.py:pipeline.", show_default=False
+        ),
     ] = "",
     param: Annotated[
         list[str] | None,
@@ -150,6 +166,15 @@ def run(
     template: Annotated[
         str | None, typer.Option(metavar="ID", help="Start a run of this template.")
     ] = None,
+    pipeline: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Start this pipeline of a running app.")
+    ] = None,
+    app_file: Annotated[
+        Path | None,
+        typer.Option(
+            "--app", exists=True, dir_okay=False, help="Run a worker for this file meanwhile."
+        ),
+    ] = None,
     agent: AgentId = None,
     instructions: Instructions = None,
     setting: Settings = None,
@@ -165,11 +190,18 @@ def run(
     data_dir: DataDir = DEFAULT_DATA_DIR,
     config: ConfigPath = None,
 ) -> None:
-    """Run a message, a plan or a template to its end, starting a server if none is running."""
+    """Run a message, plan, pipeline or template to its end, starting a server if need be."""
+    from perdure.cli.local_app import PipelineInFile
     from perdure.cli.run import RunRequest, run_job
 
-    if not (message_or_plan.strip() or file or job or template):
-        raise typer.BadParameter("Give a message, a plan file, --template or --job.")
+    if not (pipeline or app_file) and (named := PipelineInFile.named_by(message_or_plan)):
+        message_or_plan, app_file, pipeline = "", named.file, named.name
+    if not (message_or_plan.strip() or file or job or template or pipeline is not None):
+        told = "Give a message, a plan file, app.py:pipeline, --pipeline, --template or --job."
+        raise typer.BadParameter(told)
+    if pipeline is not None and (message_or_plan or file or job or template):
+        told = "A pipeline takes only --param. To take up its job, give --job and --app."
+        raise typer.BadParameter(told)
     if job and (agent or title):
         raise typer.BadParameter("A job keeps its agent and its title.", param_hint="--job")
     if job and (param or context):
@@ -179,7 +211,16 @@ def run(
         told = "A template says what to run. Only its parameters and context can be changed."
         raise typer.BadParameter(told, param_hint="--template")
     request = RunRequest(
-        message_or_plan, job, template, file or [], param or [], context or [], options, yes
+        message_or_plan,
+        job,
+        template,
+        pipeline,
+        app_file,
+        file or [],
+        param or [],
+        context or [],
+        options,
+        yes,
     )
     raise typer.Exit(run_job(request, data_dir, config, as_json=as_json))
 

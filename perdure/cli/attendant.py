@@ -58,20 +58,27 @@ class Attendant:
     def create(self, body: JsonObject) -> None:
         self.job_id = self._client.create(body)
         # A snapshot has only a loop's first items. With an `id`, the job may be an old one.
-        if "calls" in body and "id" not in body:
+        if ("calls" in body or "pipeline" in body) and "id" not in body:
             self._last_event_id = _BEFORE_ANY_EVENT
 
     def start_run(self, template_id: str, run: JsonObject) -> None:
         self.job_id = self._client.start_run(template_id, run)
         self._last_event_id = _BEFORE_ANY_EVENT
 
-    def see_through(self, begin: Callable[[], None] = lambda: None) -> JobDetail:
-        """Set the job going with `begin`, and follow it until it rests or Ctrl-C stops it."""
+    def see_through(
+        self, begin: Callable[[], None] = lambda: None, *, warns: bool = False
+    ) -> JobDetail:
+        """Set the job going with `begin`, and follow it until it rests or Ctrl-C stops it.
+
+        With `warns`, the user is told first if the job needs an app that has no live worker.
+        """
         self._last_event_id, self._user_has_left, self.was_interrupted = None, False, False
         self._read_at = 0
         try:
             with _interrupt_put_off():
                 begin()
+            if warns and (warning := self._patiently(self._read).job.warning):
+                self._display.note(warning, "urgent")
             detail = self._follow()
         except KeyboardInterrupt:
             if not self.job_id:
@@ -92,13 +99,16 @@ class Attendant:
         while True:
             self._has_acted = False
             self._patiently(self._read_stream)
-            detail = self._patiently(partial(self._client.read, self.job_id))
+            detail = self._patiently(self._read)
             job = detail.job
             if job.continued_in:
                 self.job_id, self._last_event_id, self._read_at = job.continued_in, None, 0
             # After an action, the stream has yet to tell what followed from it.
             elif job.state.is_at_rest and not self._has_acted and not self._attend_to_job(detail):
                 return detail
+
+    def _read(self) -> JobDetail:
+        return self._client.read(self.job_id)
 
     def _read_stream(self) -> None:
         for update in self._client.stream(self.job_id, self._last_event_id):

@@ -22,12 +22,19 @@ class JobsClient:
     def close(self) -> None:
         self._transport.close()
 
+    @property
+    def address(self) -> Address:
+        return self._transport.address
+
     def relocate(self) -> None:
         """A local server may come back on another port."""
         self._transport.address = self._locate()
 
     def create(self, body: JsonObject) -> str:
         return str(self._request("POST", [], body)["job_id"])
+
+    def read_apps(self) -> list[JsonObject]:
+        return list(self._transport.request("GET", ["v1", "apps"])["apps"])
 
     def start_run(self, template_id: str, run: JsonObject) -> str:
         return str(self._request("POST", [template_id, "runs"], run)["child_job_id"])

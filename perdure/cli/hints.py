@@ -8,8 +8,9 @@ from perdure.cli.replies import Ask, Job
 from perdure.jobs.states import WaitingFor
 
 
-def way_on(job: Job, data_dir: Path, config: Path | None) -> str:
+def way_on(job: Job, data_dir: Path, config: Path | None, app_file: Path | None = None) -> str:
     configured = ["--config", str(config)] if config else []
+    configured += ["--app", str(app_file)] if app_file else []
     command = _command(data_dir, "run", "--job", job.id, *configured)
     if job.hold:
         return (

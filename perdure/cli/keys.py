@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from perdure.accounts.rights import Scope
 from perdure.cli.options import DEFAULT_DATA_DIR, DataDir
 
 app = typer.Typer(help="Create, list and revoke API keys.", no_args_is_help=True)
@@ -13,6 +14,10 @@ app = typer.Typer(help="Create, list and revoke API keys.", no_args_is_help=True
 @app.command()
 def create(
     name: Annotated[str, typer.Argument(help="What the key is for.")] = "unnamed",
+    scope: Annotated[
+        list[Scope] | None,
+        typer.Option(metavar="NAME", help="Limit it to this, as apps:work. Can be repeated."),
+    ] = None,
     data_dir: DataDir = DEFAULT_DATA_DIR,
 ) -> None:
     """Make a key for the first owner, and print it. It cannot be shown again."""
@@ -20,7 +25,7 @@ def create(
     from perdure.cli.operator import as_first_owner
 
     key, secret = as_first_owner(
-        data_dir, lambda database, owner: create_owner_key(database, owner, name)
+        data_dir, lambda database, owner: create_owner_key(database, owner, name, scope)
     )
     typer.echo(f"Created {key.id}. Keep the key now; only its digest is stored.", err=True)
     print(secret)

@@ -22,6 +22,7 @@ class Call(BaseModel):
     id: str
     tool: str
     status: CallStatus
+    execution_target: str = "server"
     waiting_for: WaitingFor | None
     step_id: str | None
     waits_for: list[str] | None
@@ -66,6 +67,12 @@ class Call(BaseModel):
         return self.is_generation and self.step_id is None
 
     @property
+    def function(self) -> str | None:
+        """Of a step that a pipeline's worker runs. The rest of its input is the arguments."""
+        is_step = self.tool == "step" and self.execution_target == "app"
+        return str(self.input["function"]) if is_step and "function" in self.input else None
+
+    @property
     def is_notice(self) -> bool:
         return self.tool == "notify_user" and self.has_run
 
@@ -95,6 +102,7 @@ class Job(BaseModel):
     continued_in: str | None
     hold: Hold | None
     result: Any
+    warning: str | None = None
     blocked_by: list[Ask] = []
     total_descendants: int = 0
     total_cost: float | None

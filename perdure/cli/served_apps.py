@@ -37,8 +37,9 @@ class ServedApps:
     ) -> None:
         environment = {name: os.environ[name] for name in _INHERITED if name in os.environ}
         environment |= {"PERDURE_URL": url, "PERDURE_API_KEY": key}
+        options = [f"--drain-seconds={drain_seconds}"]
         self._workers = {
-            name: AppWorker(app, environment, partial(self._log, name))
+            name: AppWorker(app, environment, partial(self._log, name), options)
             for name, app in apps.items()
         }
         self._drain_seconds = drain_seconds
@@ -65,7 +66,7 @@ class ServedApps:
 
     def describe(self) -> str:
         return ", ".join(
-            name if worker.has_announced else f"{name} (not up: see the log)"
+            name if worker.app_name else f"{name} (not up: see the log)"
             for name, worker in self._workers.items()
         )
 

@@ -39,14 +39,14 @@ class TemporaryServer:
         except OSError:
             return False
 
-    def ensure_launched(self) -> None:
+    def ensure_launched(self, port: int) -> None:
         """Does nothing while another command's server is in charge. Raises if ours has failed."""
         if self.is_running:
             return
         if self._is_starting:
             self._is_starting = False
             raise self._failure()
-        serve = [sys.executable, "-P", "-m", "perdure", "serve", "--port=0", *self._options]
+        serve = [sys.executable, "-P", "-m", "perdure", "serve", f"--port={port}", *self._options]
         with self._open_log() as log:
             if not _try_lock(log):
                 return

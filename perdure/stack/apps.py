@@ -11,7 +11,7 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import IO
@@ -31,14 +31,26 @@ _LAST_LINES = 100
 class AppWorker:
     """Restarts the worker whenever it ends. It dies with this process, even after `kill -9`."""
 
-    def __init__(self, app: AppConfig, environment: Mapping[str, str], log: Log) -> None:
-        self.has_announced = False
+    def __init__(
+        self,
+        app: AppConfig,
+        environment: Mapping[str, str],
+        log: Log,
+        options: Sequence[str] = (),
+        *,
+        must_announce: bool = False,
+    ) -> None:
+        """`options` go to the worker. With `must_announce`, a failed first start is final."""
+        self.app_name: str | None = None
+        """Known once the app has been announced."""
         self.has_tried = threading.Event()
         """Set once the first worker has announced the app, or has ended without doing so."""
         self.last_output = deque[str](maxlen=_LAST_LINES)
         self._app = app
         self._environment = {**environment, "PYTHONUNBUFFERED": "1", **app.env}
         self._log = log
+        self._arguments = [str(app.file.absolute()), *options]
+        self._must_announce = must_announce
         self._lock = threading.Lock()
         self._is_stopping = threading.Event()
         self._process: subprocess.Popen[str] | None = None
@@ -75,6 +87,8 @@ class AppWorker:
             except (OSError, ValueError) as error:  # such as a variable with "=" in its name
                 self._pass_on(f"Cannot start the worker: {error}")
             self.has_tried.set()
+            if self._must_announce and self.app_name is None:
+                return
             if time.monotonic() - began > _MAX_DELAY_SECONDS:
                 delay = _FIRST_DELAY_SECONDS
             if not self._is_stopping.is_set():
@@ -84,26 +98,28 @@ class AppWorker:
 
     def _run(self) -> None:
         reading, writing = os.pipe()
-        with os.fdopen(reading, "rb", buffering=0) as announcement:
+        with os.fdopen(reading) as announcement:
             with os.fdopen(writing, "wb"), self._lock:
                 if self._is_stopping.is_set():
                     return
                 self._process = process = self._spawn(writing)
             reader = threading.Thread(target=self._read, args=[process.stdout], daemon=True)
             reader.start()
-            if announcement.read(1):
-                self.has_announced = True
+            if name := announcement.readline().strip():
+                self.app_name = name
                 self.has_tried.set()
         process.wait()
         reader.join(1)  # a daemon that the app has started may keep the pipe open
 
     def _spawn(self, ready_fd: int) -> subprocess.Popen[str]:
-        environment = self._environment | {"PERDURE_READY_FD": str(ready_fd)}
+        environment = dict(self._environment)
         if self._app.python is None and importlib.util.find_spec("perdure_sdk") is None:
             paths = filter(None, [environment.get("PYTHONPATH"), str(_BUNDLED_SDK)])
             environment["PYTHONPATH"] = os.pathsep.join(paths)
         return subprocess.Popen(
-            tethered([self._python(), "-m", "perdure_sdk", self._app.file.absolute()]),
+            tethered(
+                [self._python(), "-m", "perdure_sdk", *self._arguments, f"--ready-fd={ready_fd}"]
+            ),
             env=environment,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,

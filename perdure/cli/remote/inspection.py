@@ -36,6 +36,8 @@ def calls_table(calls: list[JsonObject]) -> str:
 
 def waits_and_children(client: JobsClient, job_id: str) -> Iterator[str]:
     """Paragraphs for `job status`."""
+    if warning := client.read(job_id).job.warning:
+        yield warning
     page = client.read_calls(job_id, status="waiting", limit=_MOST_WAITS)
     if calls := [Call.model_validate(call) for call in page["calls"]]:
         waits = [f"{phrases.name(call)}  {phrases.doing(call)}" for call in calls]
@@ -50,4 +52,4 @@ def _row(call: Call) -> list[object]:
         detail = one_line(call.error or "", 200)
     else:
         detail = phrases.summary(call) if call.status.is_finished else phrases.doing(call)
-    return [call.id, call.step_id, call.tool, status, money(call.cost), detail]
+    return [call.id, call.step_id, call.function or call.tool, status, money(call.cost), detail]

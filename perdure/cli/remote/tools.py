@@ -89,6 +89,8 @@ def execute(
 def _place(tool: JsonObject) -> str:
     if queue := tool.get("queue"):
         return f"queue {queue}"
+    if name := tool.get("app"):
+        return f"app {name}"
     return f"MCP {tool['server']}" if tool.get("server") else str(tool["target"])
 
 

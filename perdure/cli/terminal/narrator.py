@@ -11,6 +11,7 @@ from perdure.cli.replies import Call, JobDetail
 from perdure.cli.terminal import phrases
 from perdure.cli.terminal.display import MOST_CALLS, Activity, Display
 from perdure.cli.terminal.fan_outs import FanOuts
+from perdure.cli.terminal.maps import Maps
 from perdure.cli.terminal.printable import exact_json, one_line
 from perdure.cli.terminal.tally import Tally, Usage
 from perdure.jobs.states import CallStatus, JobState, WaitingFor
@@ -28,7 +29,7 @@ _Moment = tuple[str, CallStatus, int, int | None, int]
 
 
 class Narrator:
-    """Follows one conversation or plan. It can be told of the same change any number of times."""
+    """Follows one job. It can be told of the same change any number of times."""
 
     def __init__(self, display: Display) -> None:
         self._display = display
@@ -36,6 +37,7 @@ class Narrator:
         self._under_way: dict[str, Call] = {}
         self._items_under_way: dict[str, Call] = {}
         self._fan_outs = FanOuts(display)
+        self._maps = Maps(display)
         self._tally = Tally()
         self._last_said = ""
         """Held back until it is clear whether it is the answer, or a remark on the way."""
@@ -57,7 +59,8 @@ class Narrator:
                 self._release_remark()
             if is_news:
                 self._told.add(_moment(call))
-                self._tell_of(call)
+                if not self._maps.absorbs(call):
+                    self._tell_of(call)
             self._fan_outs.tell_of_loop(call)
         self._show_activity()
 
@@ -78,13 +81,16 @@ class Narrator:
             self._display.answer(said)
         elif said:
             self._display.remark(said)
-        for step in _final_steps(detail.calls):
+        self._maps.conclude()
+        for step in [] if job.kind == "pipeline" else _final_steps(detail.calls):
             if (self._fan_outs.tools_of(step) or {step.tool}) - phrases.WITHOUT_RESULT:
                 self._display.note(f"── {phrases.name(step)}")
                 show = self._display.results if step.items else self._display.answer
                 show(phrases.result(step))
         if job.kind == "queued" and job.state is JobState.COMPLETED:
             self._display.answer(exact_json(job.result))
+        elif job.kind == "pipeline" and job.result is not None:
+            self._display.results(phrases.returned(job.result))
 
         for call in detail.calls:
             self._tally.add(call)  # one that is still open may have been sent

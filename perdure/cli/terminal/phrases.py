@@ -26,23 +26,26 @@ _AWAITED: dict[str | None, str] = {
 
 
 def name(call: Call) -> str:
-    tool = call.input.get("model", call.tool) if call.is_generation else call.tool
+    tool = call.input.get("model", call.tool) if call.is_generation else call.function or call.tool
     return one_line(f"{call.step_id} ({tool})" if call.step_id else tool, 100)
 
 
 def request(call: Call) -> str:
     if call.items:
         return _counted(call.items.total)
-    return "" if call.is_generation or not call.input else one_line(dump_json(call.input))
+    given = {k: v for k, v in call.input.items() if not (call.function and k == "function")}
+    return "" if call.is_generation or not given else one_line(dump_json(given))
 
 
 def doing(call: Call) -> str:
     if call.waiting_for is WaitingFor.WORKER:
-        return f"waiting for a queue's worker to finish {call.served_by}"
+        whose = "an app's" if call.execution_target == "app" else "a queue's"
+        return f"waiting for {whose} worker to finish {call.served_by}"
     if call.waiting_for is WaitingFor.EVENT:
         return f"waiting for the event {one_line(call.input['key'])}"
     if call.has_child:
-        task = one_line(str(call.input.get("message") or call.input.get("template_id") or ""), 40)
+        given = map(call.input.get, ("message", "pipeline", "template_id"))
+        task = one_line(str(next(filter(None, given), "")), 40)
         facts = (call.input.get("agent"), task, call.served_by, call.blocked_by and "needs you")
         return " · ".join(str(it) for it in facts if it)
     if call.waiting_for:
@@ -90,8 +93,15 @@ def failure(call: Call) -> tuple[str, Tone, str]:
 
 def result(call: Call) -> str:
     """A call's text if it has any, and otherwise its whole output."""
+    if call.function:
+        return returned((call.output or {}).get("result"))
     content = (call.output or {}).get("content")
     return content if isinstance(content, str) and content else exact_json(call.output)
+
+
+def returned(value: object) -> str:
+    """What a pipeline or its step has returned."""
+    return "" if value is None else value if isinstance(value, str) else exact_json(value)
 
 
 def _counted(items: int) -> str:

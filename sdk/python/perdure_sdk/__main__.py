@@ -3,6 +3,7 @@
 import argparse
 import asyncio
 import logging
+import os
 import signal
 import sys
 import traceback
@@ -33,6 +34,8 @@ def main() -> int:
     parser.add_argument("app", help="app.py or package.module, with :name if it has several apps")
     parser.add_argument("--concurrency", type=int, default=100, help="jobs at once (100)")
     parser.add_argument("--drain-seconds", type=float, default=30, help="a drain's limit (30)")
+    parser.add_argument("--quiet", action="store_true", help="log only the worker's errors")
+    parser.add_argument("--ready-fd", type=int, help="gets the app's name once it is announced")
     options = parser.parse_args()
     if not 1 <= options.concurrency <= MAX_CONCURRENCY:
         parser.error(f"--concurrency must be 1 to {MAX_CONCURRENCY}.")
@@ -46,10 +49,10 @@ def main() -> int:
         traceback.print_exc()
         print(f"Cannot load {options.app}.", file=sys.stderr)
         return BAD_APP
-    _set_up_logging()
+    _set_up_logging(logging.ERROR if options.quiet else logging.INFO)
     try:
         worker = Worker(app, concurrency=options.concurrency, drain_seconds=options.drain_seconds)
-        asyncio.run(_work(worker))
+        asyncio.run(_work(worker, options.ready_fd))
     except PerdureError as error:
         print(error, file=sys.stderr)
         return REFUSED
@@ -58,14 +61,14 @@ def main() -> int:
     return DRAINED
 
 
-def _set_up_logging() -> None:
+def _set_up_logging(level: int) -> None:
     """Leaves alone what the app has set up itself."""
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     if log.level == logging.NOTSET:
-        log.setLevel(logging.INFO)
+        log.setLevel(level)
 
 
-async def _work(worker: Worker) -> None:
+async def _work(worker: Worker, ready_fd: int | None) -> None:
     loop = asyncio.get_running_loop()
     running = asyncio.create_task(worker.run())
 
@@ -78,7 +81,15 @@ async def _work(worker: Worker) -> None:
         worker.drain()
         on_signals(running.cancel)
 
+    async def say_when_ready(descriptor: int) -> None:
+        await worker.announced.wait()
+        os.write(descriptor, f"{worker.app.name}\n".encode())
+        os.close(descriptor)
+
     on_signals(drain)
+    if ready_fd is not None:
+        saying = asyncio.create_task(say_when_ready(ready_fd))
+        running.add_done_callback(lambda _: saying.cancel())
     await running
 
 

@@ -13,7 +13,7 @@ from perdure.stack.apps import AppWorker
 from tests.harness.processes import is_gone
 from tests.harness.waiting import PATIENCE_SECONDS, eventually, happens
 
-ANNOUNCE = 'echo > "/dev/fd/$PERDURE_READY_FD"'
+ANNOUNCE = 'for last; do :; done; echo shop > "/dev/fd/${last#--ready-fd=}"'
 STAY = "while :; do sleep 0.05; done"
 
 
@@ -52,7 +52,7 @@ def test_a_worker_that_keeps_ending_is_restarted_ever_later(app_that, supervise)
         *("Caf\ufffd", "The worker has ended. It starts again in 0.5 s."),
         *("Caf\ufffd", "The worker has ended. It starts again in 1 s."),
     ]
-    assert (worker.has_tried.is_set(), worker.has_announced) == (True, False)
+    assert (worker.has_tried.is_set(), worker.app_name) == (True, None)
 
 
 def test_a_python_that_is_not_there_is_named(supervise, tmp_path):
@@ -71,7 +71,7 @@ def test_a_worker_is_told_to_leave_once_and_its_children_go_with_it(app_that, su
     worker.terminate()
     worker.wait(PATIENCE_SECONDS)
 
-    assert (worker.has_announced, lines[1:]) == (True, ["Bye"])
+    assert (worker.app_name, lines[1:]) == ("shop", ["Bye"])
     eventually(lambda: is_gone(child))
 
 
