@@ -3,7 +3,7 @@ WORKDIR /source
 COPY . .
 # As constraints, the pins give the tested versions without the tools for testing.
 RUN python -m venv /opt/perdure \
-    && /opt/perdure/bin/pip install --no-cache-dir --constraint requirements.txt ".[traces,video]"
+    && /opt/perdure/bin/pip install --no-cache-dir --constraint requirements.txt ".[traces,video]" ./sdk/python
 
 FROM python:3.11-slim
 COPY --from=build /opt/perdure /opt/perdure

@@ -58,6 +58,26 @@ services:
       - ./deploy/perdure.toml:/etc/perdure.toml:ro
       - uploads:/srv/uploads
 
+  # Your pipelines and tools. Any image that has perdure-sdk will do: it talks only to the API.
+  app:
+    profiles: [app]
+    build: .
+    init: true
+    restart: unless-stopped
+    stop_grace_period: 90s
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    entrypoint: [python, -m, perdure_sdk]
+    command: [/srv/app/app.py, --drain-seconds, "60"]
+    # Its own key and secrets. It is not given .env, which has the server's.
+    env_file: [{path: app.env, required: false}]
+    environment:
+      PERDURE_URL: http://api:8700
+    volumes:
+      - ./deploy/app.py:/srv/app/app.py:ro
+    depends_on:
+      api: {condition: service_healthy}
+
   postgres:
     image: postgres:18
     restart: unless-stopped

@@ -1,9 +1,11 @@
-"""How soon a server and a command start, and what a server uses while it has nothing to do."""
+"""How soon a server, a command and the SDK start, and what an idle server uses."""
 
 import argparse
 import asyncio
 import contextlib
 import statistics
+import subprocess
+import sys
 import time
 
 from benchmarks.chat import converse, fresh_perdure
@@ -16,6 +18,12 @@ from tests.harness.waiting import PATIENCE_SECONDS
 SETTLING_SECONDS = 5
 COMMANDS = ("health", "job list")
 RUNS_OF_A_COMMAND = 5
+TIMED_IMPORT = """
+import time
+began = time.perf_counter()
+from perdure_sdk import App, Client, Context
+print(time.perf_counter() - began)
+"""
 
 
 async def restart(server: Server, model: Model) -> tuple[float, float]:
@@ -48,6 +56,10 @@ def command_seconds(server: Server, command: str) -> float:
     return time.perf_counter() - started
 
 
+def sdk_import_seconds() -> float:
+    return float(subprocess.check_output([sys.executable, "-c", TIMED_IMPORT]))
+
+
 async def measure(server: Server, model: Model, restarts: int, idle_seconds: int) -> None:
     targets = Targets()
     await converse(server, model)
@@ -67,6 +79,8 @@ async def measure(server: Server, model: Model, restarts: int, idle_seconds: int
     for command in COMMANDS:
         seconds = [command_seconds(server, command) for _ in range(RUNS_OF_A_COMMAND)]
         targets.at_most(f"Seconds for `perdure {command}`", statistics.median(seconds), 0.5)
+    seconds = [sdk_import_seconds() for _ in range(RUNS_OF_A_COMMAND)]
+    targets.at_most("Seconds to import the SDK", statistics.median(seconds), 0.3)
     targets.exit()
 
 

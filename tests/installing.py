@@ -5,6 +5,9 @@ import subprocess
 import sys
 import sysconfig
 import venv
+from importlib import metadata
+
+from packaging.requirements import Requirement
 
 from tests.harness.waiting import PATIENCE_SECONDS
 
@@ -29,7 +32,7 @@ def build_wheel(repository, dist):
     return next(dist.glob("*.whl"))
 
 
-def install(source, environment, *pins):
+def install(source, environment, *pins, package="perdure"):
     """Installs `source` and any pinned packages. The rest are borrowed from the tests' own."""
     venv.create(environment, symlinks=True)
     python = environment / "bin/python"
@@ -40,6 +43,19 @@ def install(source, environment, *pins):
     # The .pth files of a folder added this way are not read, so the checkout stays out of reach.
     (packages,) = environment.glob("lib/python*/site-packages")
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    where = "import perdure; print(perdure.__file__)"
+    where = f"import {package}; print({package}.__file__)"
     assert output_of(python, "-I", "-c", where).startswith(str(packages))
     return packages
+
+
+def lend_only_the_dependencies_of(name, packages):
+    """Links in what the installed distribution declares, so that any other import fails."""
+    (packages / "borrowed.pth").unlink()
+    wanted = list(metadata.distributions(name=name, path=[str(packages)]))
+    while wanted:
+        for requirement in map(Requirement, wanted.pop().requires or ()):
+            if requirement.marker is None or requirement.marker.evaluate({"extra": ""}):
+                wanted.append(needed := metadata.distribution(requirement.name))
+                for top in {file.parts[0] for file in needed.files} - {"..", "__pycache__"}:
+                    if not (packages / top).exists():
+                        (packages / top).symlink_to(needed.locate_file(top))

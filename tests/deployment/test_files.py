@@ -45,7 +45,8 @@ def test_only_the_api_and_the_ui_are_published_and_only_on_loopback():
 @pytest.mark.parametrize("name", SERVICES)
 def test_a_service_is_checked_or_awaited_and_what_it_needs_exists(name):
     service = SERVICES[name]
-    assert ("healthcheck" in service) == ("restart" in service)
+    # An app's worker listens on no port. `perdure status` says whether it is live.
+    assert ("healthcheck" in service or name == "app") == ("restart" in service)
     for other, wait in service.get("depends_on", {}).items():
         stays = "healthcheck" in SERVICES[other]
         assert wait["condition"] == f"service_{'healthy' if stays else 'completed_successfully'}"
@@ -93,6 +94,7 @@ def test_the_image_is_not_run_as_root_and_may_write_to_its_volumes():
 def test_the_build_is_sent_what_the_wheel_needs_and_nothing_else():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
     needed = project["tool"]["hatch"]["build"]["targets"]["wheel"]["only-include"]
+    needed = [it.removesuffix("/perdure_sdk") for it in needed]  # installed on its own too
     needed += ["LICENSE", "README.md", "pyproject.toml", "requirements.txt"]
     rules = re.findall(r"^[^#\n].*", (ROOT / ".dockerignore").read_text(), re.M)
     extras = re.search(r'"\.\[(.*)\]"', DOCKERFILE)[1].split(",")

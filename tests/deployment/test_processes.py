@@ -18,7 +18,9 @@ from tests.harness import configuration
 from tests.harness.client import expect, step
 from tests.harness.compose import SERVICES, Project, as_stranger, environment_of, write_dotenv
 from tests.harness.people import PASSWORD, Person, new_address
+from tests.harness.processes import PERDURE
 from tests.harness.waiting import eventually
+from tests.installing import output_of
 from tests.stand_ins.provider import Gate, Say, UseTool
 
 LONGER_THAN_ANY_TEST = "3600"
@@ -106,6 +108,23 @@ def test_a_job_runs_in_the_files_namespace(cluster, stack):
         return described.task_queue
 
     assert asyncio.run(task_queue()) == "perdure"
+
+
+def test_the_app_runs_its_pipeline_with_a_key_of_its_own_and_no_other_secret(project, cluster):
+    (api, _), _ = cluster
+    create = [PERDURE, "key", "create", "app", "--scope", "apps:work"]
+    key = output_of(*create, cwd=api.folder, env=api.environment).strip()
+    project.hosts["api:8700"] = api.url.removeprefix("http://")
+    app = project.container("app", PERDURE_API_KEY=key)
+    app.wait_for_output("is taking jobs")
+
+    job = api.api.create(pipeline="greet", params={"name": "world"})
+
+    assert job.settled().job["result"] == "Hello, world."
+    assert app.environment.keys() == {"PATH", "PERDURE_URL", "PERDURE_API_KEY"}
+    assert Person(api.url, key).get("/api/jobs").status_code == 403
+    app.popen.terminate()
+    assert app.wait() == 0
 
 
 def test_they_need_no_home_and_no_entry_in_passwd(cluster):

@@ -34,7 +34,7 @@ def interpolate(text, variables):
 
 def environment_of(service, dotenv):
     given = {name: interpolate(it, dotenv) for name, it in service["environment"].items()}
-    return (dotenv if "env_file" in service else {}) | given
+    return (dotenv if service.get("env_file") == ".env" else {}) | given
 
 
 def write_dotenv(folder):
