@@ -1,4 +1,4 @@
-# Reads the repository in the current folder, and changes nothing. `make demo` runs it, as does:
+# Reads the repository in the current folder, and changes nothing. To run it:
 #   perdure run examples/repository-tour.yaml --config examples/perdure.toml
 title: A tour of this repository
 calls:

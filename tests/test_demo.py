@@ -3,7 +3,7 @@ import sys
 
 import psutil
 
-from tests.harness.checkout import copy_as_repository
+from tests.harness.checkout import ROOT
 from tests.harness.processes import clean_environment
 from tests.harness.waiting import PATIENCE_SECONDS, eventually
 
@@ -13,13 +13,11 @@ def processes_in(folder):
     return [each.info for each in every if (each.info["cwd"] or "").startswith(str(folder))]
 
 
-def test_the_demo_outlives_its_worker_in_a_clone_of_one_commit_and_leaves_nothing(tmp_path):
-    clone, scratch = copy_as_repository(tmp_path / "clone"), tmp_path / "scratch"
-    scratch.mkdir()
+def test_the_demo_outlives_its_worker_and_its_code_and_leaves_nothing(tmp_path):
     done = subprocess.run(
-        [sys.executable, "examples/demo.py"],
-        cwd=clone,
-        env=clean_environment(TMPDIR=str(scratch), PERDURE_DATABASE_URL="not for the demo"),
+        [sys.executable, ROOT / "examples/demo.py"],
+        cwd=tmp_path,
+        env=clean_environment(TMPDIR=str(tmp_path), PERDURE_DATABASE_URL="not for the demo"),
         capture_output=True,
         text=True,
         timeout=3 * PATIENCE_SECONDS,
@@ -28,7 +26,7 @@ def test_the_demo_outlives_its_worker_in_a_clone_of_one_commit_and_leaves_nothin
 
     assert done.returncode == 0, done.stdout + done.stderr
     assert "SIGKILL" in done.stdout
-    assert "The only commit" in done.stdout
+    assert ": send the report\n  result: Shipped 6 orders.\n" in done.stdout
     assert done.stdout.endswith("no step ran twice.\n")
     eventually(lambda: not processes_in(tmp_path), lambda: processes_in(tmp_path))
-    assert list(scratch.iterdir()) == []
+    assert list(tmp_path.iterdir()) == []

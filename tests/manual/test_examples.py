@@ -112,6 +112,16 @@ def test_the_readmes_first_request_runs_a_job_that_can_be_watched(reader, server
     assert ends_in(output)[0]["state"] == "completed"
 
 
+def test_the_readmes_pipeline_drafts_asks_and_sends(reader, server, provider):
+    (server.folder / "app.py").write_text(block("README.md", "python"))
+    script = provider.script(Say("On its way."))
+
+    output = reader.run(block("README.md", "sh", "app.py"), "true\n", script=script)
+
+    assert re.search(r"Send this\? On its way.*Sending: On its way", output, re.DOTALL)
+    assert '[\n  "On its way."\n]' in output
+
+
 @pytest.mark.parametrize("page", ["README.md", QUICKSTART])
 def test_a_first_question_is_answered(reader, provider, page):
     output = reader.run(block(page, "sh", "sky"), script=provider.script(Say("Scattering.")))
