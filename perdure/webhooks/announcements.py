@@ -15,6 +15,7 @@ from perdure.jobs.results import results_of
 from perdure.jobs.states import FOR_A_PERSON, JobState, WaitingFor
 from perdure.jobs.tables import Call
 from perdure.orchestration.contract import Signal
+from perdure.tools.builtin import RUN_JOB
 
 
 async def announce(_: AsyncSession, changes: Sequence[JobChange]) -> None:
@@ -54,19 +55,20 @@ async def _end(change: JobChange) -> JsonObject:
     if job.continued_in:
         return {"status": job.state, "continuedIn": job.continued_in}
     await change.flush()
-    if await _ends_in_large_loop(change):
+    if await _has_outsize_result(change):
         return {"status": job.state, "resultOmitted": True}
     results = await results_of(change.session, change.registry, [job])
     return {"status": job.state, "result": results[job.id]}
 
 
-async def _ends_in_large_loop(change: JobChange) -> bool:
-    """Receivers refuse such a body, and would then never hear that the job has ended."""
+async def _has_outsize_result(change: JobChange) -> bool:
+    """From a loop or a child. A receiver would refuse it, and so never hear of the job's end."""
     if change.job.last_step is None or change.job.operation:
         return False
+    has_child = col(Call.served_by).is_not(None)
     size = select(func.octet_length(cast(Call.output, Text))).where(
         *(Call.job_id == change.job.id, Call.step_id == change.job.last_step),
-        col(Call.fan_out).is_not(None),
+        col(Call.fan_out).is_not(None) | ((col(Call.tool) == RUN_JOB) & has_child),
     )
     return (await change.session.scalar(size) or 0) > MAX_PAYLOAD_BYTES
 

@@ -8,12 +8,12 @@ from perdure.cli.remote.client import locate
 from perdure.cli.remote.output import fields
 from perdure.cli.transport import Transport
 from perdure.documents import JsonObject, dump_json
-from perdure.errors import NotFound
+from perdure.errors import InvalidInput, NotFound
 
 
 def fetch(data_dir: Path, job_id: str, call_id: str | None) -> JsonObject:
     with closing(Transport(locate(data_dir), "api/jobs")) as api:
-        call_id = call_id or _last_sent(api.request("GET", [job_id])["calls"])
+        call_id = call_id or _last_sent(api.request("GET", [job_id]))
         request: JsonObject = api.request("GET", [job_id, "calls", call_id, "request"])
     return request
 
@@ -31,8 +31,10 @@ def describe(request: JsonObject) -> str:
     return "\n\n".join([fields(summary), *instructions, *messages])
 
 
-def _last_sent(calls: list[JsonObject]) -> str:
-    for call in reversed(calls):
+def _last_sent(detail: JsonObject) -> str:
+    if detail.get("has_more_calls"):
+        raise InvalidInput("The job has a large loop, so name a call or a step, such as each[3].")
+    for call in reversed(detail["calls"]):
         if call["tool"] == "llm_generate" and call["attempt"] and call["started_at"]:
             return str(call["id"])
     raise NotFound("The job has sent no model request.")

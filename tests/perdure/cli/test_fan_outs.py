@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 
 import pytest
 
@@ -10,7 +11,7 @@ from perdure.jobs.reading import SHOWN_ITEM_CALLS
 from tests.harness.client import step
 from tests.harness.terminal import Command
 from tests.perdure.trees.conftest import Trees
-from tests.stand_ins.provider import Say
+from tests.stand_ins.provider import Say, UseTool
 
 ITEM = {"$item": ""}
 SAY_ZIP = step("say", "notify_user", content={"$param": "zip"})
@@ -55,6 +56,7 @@ def test_a_large_loop_prints_every_notice_and_few_lines_besides(cli, plan):
     assert f"{count:,} of {count:,} items" in done.stderr
     assert len(done.stderr.splitlines()) <= 12
     assert "200 earlier items are left out" in cli.run(f"run --job {job_in(done.stderr)}").stderr
+    assert "name a call or a step" in cli.error(f"job request {job_in(done.stderr)}")
 
 
 def test_only_the_first_failures_get_a_line_and_job_calls_lists_them_all(cli, plan, queue):
@@ -130,6 +132,33 @@ def test_a_descendants_approval_and_question_are_answered_from_the_root(
     assert (done.exit_code, done.stdout, guarded.starts) == (0, "Large\n", 1)
     assert done.stderr.count(f"({grandchild.id}):") == 2
     assert re.search(r"Completed  100 tokens in, .*\$0\.00040", done.stderr)
+
+
+def test_a_delegates_question_is_asked_and_only_the_leads_answer_is_printed(cli, provider):
+    below = provider.script(Say(UseTool("prompt_user", {"content": "Tea?"})), Say("Tea it is."))
+    task = UseTool("delegate", {"agent": "boss", "message": below.message()})
+    lead = provider.script(Say(task), Say("All done."))
+    done = cli.run(f"run --agent boss {shlex.quote(lead.message())}", "Yes\n")
+
+    assert (done.exit_code, done.stdout) == (0, "All done.\n")
+    assert re.search(r"→ delegate  boss · .*\nIn .*\n\? Tea\?\n✓ delegate .*Tea it is", done.stderr)
+    assert "400 tokens in" in done.stderr
+
+
+def test_a_childs_hold_is_lifted_only_at_a_terminal(server, cli, trees):
+    held = trees.template(step("say", "notify_user", content="Hi"), hold={"reason": "Check it."})
+    root = trees.api.plan(step("child", "run_job", template_id=held))
+    child = trees.below(root)
+    left = cli.run(f"run --job {root.id} --yes", "y\n")
+
+    assert left.exit_code == 3
+    assert f"A child is held. To let it go on: perdure approve {child.id}" in left.stderr
+    with Command(server.folder, "run", "--job", root.id, terminal=True, **cli.variables) as run:
+        run.shows(child.id)
+        run.shows("Let it go on?")
+        run.type("y\n")
+
+        assert run.wait() == 0
 
 
 def test_a_terminal_shows_a_bar_a_tree_and_what_is_waited_for(server, cli, plan, trees):

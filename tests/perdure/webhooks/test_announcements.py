@@ -3,6 +3,7 @@
 import pytest
 
 from tests.harness.client import expect, step
+from tests.perdure.trees.conftest import Trees
 from tests.perdure.webhooks.inbox import all_told
 from tests.stand_ins.provider import Refuse, Say, UseTool
 
@@ -225,6 +226,9 @@ def test_a_large_loops_result_is_left_for_the_receiver_to_fetch(api, inbox, hook
         job.settled()
         assert heard(job.id) == [COMPLETED]
 
-    small, large = inbox.data
+    assert heard(Trees(api).over(loop, webhooks=hooks).settled().job["id"]) == [COMPLETED]
+
+    small, large, of_parent = inbox.data
+    assert of_parent["resultOmitted"]
     assert small["result"]["results"] == [{"content": "x"}] * 3
     assert (large["resultOmitted"], "result" in large) == (True, False)
