@@ -49,7 +49,7 @@ def plan_schema() -> JsonObject:
         "type": ["object", "array"],
         "items": _ref("Step"),
         "minItems": 1,
-        "anyOf": [_has("calls"), _has("message")],
+        "anyOf": [_has("calls"), _has("message"), _has("pipeline")],
         "definitions": models | _references() | _conditions() | _tools(),
     }
 

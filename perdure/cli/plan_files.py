@@ -21,7 +21,7 @@ KEYS = (
     *("calls", "title", "id", "message", "file_urls", "agent_id"),
     *("scene_id", "asset_ids", "auto_approve", "max_turns"),
     *("max_cost_usd", "tags", "result_schema", "hold", "webhooks"),
-    *("instructions", "settings", "tools", "params", "params_schema", "context"),
+    *("instructions", "settings", "tools", "params", "params_schema", "context", "pipeline"),
 )
 _HOLD_KEYS = ("reason", "timeout", "timeout_action")
 
@@ -47,7 +47,9 @@ def read_plan(path: Path) -> JsonObject:
     plan = _with_known_keys(plan, KEYS, f"{path}")
     if isinstance(plan.get("hold"), dict):
         plan["hold"] = _with_known_keys(plan["hold"], _HOLD_KEYS, f"{path}: hold")
-    if not plan.get("calls") and ("calls" in plan or "message" not in plan):
+    if not plan.get("calls") and (
+        "calls" in plan or plan.keys().isdisjoint({"message", "pipeline"})
+    ):
         raise InvalidInput(f"{path} has no steps.")
     return plan
 

@@ -46,6 +46,7 @@ def test_a_plan_reads_the_same_however_an_editor_saved_it(name, text, newline, e
 
 def test_a_plan_may_hold_every_field_of_a_new_job():
     assert set(KEYS) == set(NewJob.model_fields) - {"schedule"}
+    assert read("pipeline: month_end") == {"pipeline": "month_end"}
     assert read(json.dumps({"title": "T", "calls": STEPS})) == {"title": "T", "calls": STEPS}
 
 
