@@ -95,6 +95,10 @@ async def facts_about(services: Services, job: Job, result: Any) -> dict[str, An
                 f"results, and {len(first['failures']):,} of {len(result['failures']):,} failures. "
                 f"For the rest, use list_calls with loopId {dump_json(job.last_step)}."
             )
+    elif isinstance(result, dict) and job.descendants and "job_id" in result:
+        facts["result"] = {name: _within(part, _MOST_CHARS) for name, part in result.items()}
+        if facts["result"] != result:
+            facts["result_note"] = "This is cut. It is the result of the child job that it names."
     return facts
 
 

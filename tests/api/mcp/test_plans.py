@@ -105,3 +105,12 @@ async def test_a_childs_question_is_named_by_its_parent(connect, owner):
     assert (waited["waitingFor"], need["input"]) == ("blocked_child", {"content": "Who?"})
     assert (child["id"], child["waitingFor"]) == (need["jobId"], "question")
     assert job["children"][0]["id"] == job["waitingCalls"][0]["servedBy"] == child["id"]
+
+
+async def test_a_childs_large_result_is_cut_in_its_parent(connect, owner):
+    root = Trees(owner).over(step("each", "echo", text="x" * 20_000) | {"for_each": [1, 2, 3]})
+    async with connect() as agent:
+        waited = await agent.wait(root.id)
+
+    assert "This is cut" in waited["resultNote"]
+    assert len(json.dumps(waited)) < 22_000
