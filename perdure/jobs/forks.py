@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
+from sqlalchemy.ext.asyncio import AsyncSession
 from sqlmodel import col, select
 
 from perdure.accounts.callers import Caller
@@ -15,7 +16,7 @@ from perdure.jobs.drafts import Drafter, Instructions, Name, Recipe, blank_job
 from perdure.jobs.errors import CallNotFound
 from perdure.jobs.lookup import JobRef, find_job
 from perdure.jobs.specs import GenerationSpec, InputMode, Purpose
-from perdure.jobs.states import FOR_A_CHILD, CallStatus
+from perdure.jobs.states import CallStatus
 from perdure.jobs.steps import CheckedStep
 from perdure.jobs.store import JobStore
 from perdure.jobs.tables import Call, Job, TitleSource
@@ -71,6 +72,7 @@ async def fork_job(
         source = await find_job(session, JobRef(job_id, caller, needs=Role.MEMBER))
         in_order = select(Call).where(Call.job_id == source.id).order_by(col(Call.position))
         history = list(await session.scalars(in_order))
+        await _mark_unfinished_children(session, source, history)
     if not store.registry.kinds[source.kind].can_fork:
         raise InvalidState(f"A {source.kind} has no calls to fork from.")
     start = next((call for call in reversed(history) if at in (call.id, call.step_id)), None)
@@ -108,6 +110,22 @@ async def fork_job(
         if overrides.current_agent:
             await _take_up_agents_in_loops(drafter, change, history)
     return job
+
+
+async def _mark_unfinished_children(
+    session: AsyncSession, source: Job, history: Sequence[Call]
+) -> None:
+    """Edits `history`, so that only a request for such a call runs it again.
+
+    A retry resumes a child. A fork can only start another, which repeats all that the first did.
+    """
+    calling = select(Job.calling_call_id).where(
+        Job.calling_job_id == source.id, col(Job.as_child).is_not(None)
+    )
+    with_child = set(await session.scalars(calling))
+    for call in history:
+        if call.id in with_child and call.status is not CallStatus.COMPLETED:
+            call.outcome_unknown = True
 
 
 async def _take_up_agents(drafter: Drafter, job: Job, history: Sequence[Call]) -> None:
@@ -261,11 +279,9 @@ def _is_summary(call: Call) -> bool:
 
 def _refuse_to_repeat(change: JobChange, reused: Iterable[Call]) -> None:
     """The fork would have to run an unfinished call as well, which nobody has asked for."""
-    # A fork would start a child of its own, which would repeat all that the first one does.
+    unfinished = (it for it in reused if not it.status.is_finished)
     risky = (
-        it
-        for it in reused
-        if calls.may_be_taking_effect(change, it) or it.waiting_for in FOR_A_CHILD
+        it for it in unfinished if it.outcome_unknown or calls.may_be_taking_effect(change, it)
     )
     if call := next(risky, None):
         raise InvalidState(
