@@ -32,6 +32,8 @@ def find_misuse(given: JsonObject) -> str | None:
     if len(sources) != 1:
         return f"input: Give one of {', '.join(f'`{name}`' for name in _SOURCES)}."
     (source,) = sources
+    if isinstance(given[source], str) and not given[source].strip():
+        return f"input.{source}: It is empty."
     strays = given.keys() - {source, "max_cost_usd", *_SOURCES[source]}
     return f"input: `{min(strays)}` does not go with `{source}`." if strays else None
 

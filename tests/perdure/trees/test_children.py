@@ -51,27 +51,22 @@ def test_children_are_paged_in_both_apis(trees):
     assert (outputs[0]["content"], outputs[0]["result"]) == ("Hi", {"content": "Hi"})
 
 
-@pytest.mark.parametrize(
-    ("given", "error"),
-    [
-        ({"message": "Hi", "result_schema": {"type": "nothing"}}, "result_schema"),
-        ({"template_id": "absent"}, "There is no job 'absent'."),
-    ],
-)
-def test_a_child_that_cannot_be_made_fails_the_call_with_the_cause(trees, given, error):
-    detail = trees.api.plan(step("a", "run_job", **given)).settled()
+def test_a_child_that_cannot_be_made_fails_the_call_with_the_cause(trees):
+    detail = trees.api.plan(step("a", "run_job", template_id="absent")).settled()
 
-    assert error in detail.steps["a"]["error"]
+    assert "There is no job 'absent'." in detail.steps["a"]["error"]
     assert detail.job["total_descendants"] == 0
 
 
 @pytest.mark.parametrize(
     ("given", "error"),
     [
-        ({}, "input: Give one of `message` and `template_id`."),
-        ({"message": "Hi", "template_id": "t"}, "input: Give one of `message` and `template_id`."),
+        ({}, "input: Give one of `message`, `pipeline`"),
+        ({"message": "Hi", "template_id": "t"}, "input: Give one of `message`, `pipeline`"),
         ({"message": "Hi", "params": {}}, "input: `params` does not go with `message`."),
         ({"message": "Hi", "agent_id": "nobody"}, "There is no agent 'nobody'."),
+        ({"message": " "}, "input.message: It is empty."),
+        ({"message": "Hi", "result_schema": {"type": "nothing"}}, "input.result_schema: This is"),
     ],
 )
 def test_a_step_that_names_no_one_child_is_refused_with_its_plan(trees, given, error):
