@@ -95,10 +95,17 @@ def make_rich_jobs(ada, provider, inbox, word):
     queue.ack(served, result=word)
     plan = ada.plan(
         step("a", "create_asset", type="note", name="Made"),
-        step("b", "notify_user", content=word),
+        step("b", "notify_user", content={"$item": ""}) | {"for_each": {"$param": "words"}},
+        step("hook", "callback_url", key=word),
+        step("waits", "wait_for_event", key=word) | {"for_each": [1, 2]},
+        step("child", "run_job", message=provider.script(Say(word)).message(word)),
         id=f"plan-{word}",
+        params={"words": [word]},
+        context={"for": word},
         scene_id=scene.id,
     )
+    expect(ada.post(plan.get().steps["hook"]["output"]["url"], json=[word]))
+    expect(ada.post("/api/v1/events", json={"key": word}), 201)
 
     first = queue.enqueue(word, hold={"reason": word}, unique_key=word, cache={"ttl": "1h"})
     second = queue.enqueue(word, depends_on=[first], then={"queue": queue.name, "payload": word})
@@ -132,7 +139,8 @@ def test_deleted_jobs_leave_only_their_ids_in_the_ledger_and_in_scene_commits(
     unsent = f'{{"job_id": "{names[0]}", "parts": ["{word}"]}}'
     stack.sql("INSERT INTO errands VALUES (%s, 'answer', %s, 1, now() + '1h')", word, unsent)
     assert tables_holding(stack, word) == {
-        *("jobs", "calls", "events", "attachments", "scores", "errands")
+        *("jobs", "calls", "events", "attachments", "scores", "errands", "request_parts"),
+        *("job_values", "callbacks", "sent_events", "event_cursors"),
     }
 
     if way == "DELETE":
@@ -146,8 +154,10 @@ def test_deleted_jobs_leave_only_their_ids_in_the_ledger_and_in_scene_commits(
     def left():
         return tables_holding(stack, *job_ids)
 
+    eventually(lambda: not left() & {"jobs", "outbox", "nudges"}, left)  # children go later
+    # An event for the organization is no job's, and ages by itself.
+    assert stack.sql("DELETE FROM sent_events WHERE key = %s RETURNING job_id", word) == [(None,)]
     assert tables_holding(stack, word) == set()
-    eventually(lambda: not left() & {"outbox", "nudges"}, left)
     assert left() == {"usage", "commits"}
 
 

@@ -31,8 +31,10 @@ CONFIG = f"""
 default_agent = "claude"
 agents.claude.model = "{CLAUDE}"
 tools.create_asset.approval = true
+tools.on_device.target = "client"
 """
 
+_APP = "/api/v1/apps/books"
 _SAVED_ON = date(2020, 1, 1)
 _OF_THIS_MACHINE = re.compile(
     r"\w+://[^\s'\"]*|localhost|\b\d+\.\d+\.\d+\.\d+\b|/(?:tmp|home|root|Users|var|usr|work)/\S*"
@@ -79,6 +81,10 @@ def furnish(people, provider):
     task.publish(data="before")
     _leave_conversation(owner, scene, provider)
     _leave_plan(owner)
+    _leave_loop(owner)
+    _leave_tree(owner, provider)
+    _leave_waits(owner)
+    _leave_pipeline(owner)
     run = [step("say", "notify_user", content="Ran.")]
     owner.create(id="timed", calls=run, schedule={"interval_seconds": 30 * 24 * 3600})
     hooked = expect(owner.try_create(id="hooked", calls=run, schedule={"trigger": "webhook"}), 201)
@@ -105,6 +111,77 @@ def _leave_plan(owner):
         step("last", "notify_user", ["nap"], content={"$from": "ask", "path": "content"}),
         id="plan",
     ).call_when("sleep", status="running")
+
+
+def _leave_loop(owner):
+    """One item has completed, one waits for a person, one runs, and the last has not begun."""
+    is_second, is_third = ({"$item": "", "eq": name} for name in ("two", "three"))
+    body = [
+        step("say", "notify_user", content={"$item": ""}),
+        step("ask", "prompt_user", ["say"], content="Go on?") | {"when": is_second},
+        step("try", "on_device", ["ask"]) | {"when": is_third},
+    ]
+    each = {"id": "each", "for_each": {"$param": "names"}, "concurrency": 1, "calls": body}
+    job = owner.plan(each, id="loop", params={"names": ["one", "two", "three", "four"]})
+    job.call_when(step_id="each[2].try", waiting_for="client")
+
+
+def _leave_tree(owner, provider):
+    """One child has answered, and the other has a question."""
+    answering = provider.script(Say("Paris."))
+    owner.plan(
+        step("ask", "prompt_user", content={"$param": "question"}),
+        id="asking",
+        params={"question": "Which?"},
+        schedule={"trigger": "webhook"},
+    )
+    owner.plan(
+        step("answered", "run_job", message=answering.message()),
+        step("asking", "run_job", ["answered"], template_id="asking", params={"question": "Why?"}),
+        id="tree",
+        max_cost_usd=1,
+    ).call_when(waiting_for="blocked_child")
+
+
+def _leave_waits(owner):
+    """One event has been taken, and another is ahead of its wait."""
+    job = owner.plan(
+        step("hook", "callback_url", key="called"),
+        step("first", "wait_for_event", key="paid"),
+        step("called", "wait_for_event", ["first"], key="called"),
+        step("second", "wait_for_event", ["called"], key="paid"),
+        step("never", "wait_for_event", key="never", timeout_seconds=3600),
+        id="waits",
+    )
+    for data in ("taken", "early"):
+        expect(owner.post("/api/v1/events", json={"key": "paid", "data": data}), 201)
+    job.call_when(step_id="called", waiting_for="event")
+
+
+def lease_pipeline(api):
+    """The lease of the one pipeline, and a function that reports on it."""
+    wanted = {"worker_id": "worker", "pipelines": ["month_end"], "count": 1, "wait_seconds": 10}
+    (lease,) = eventually(lambda: expect(api.post(f"{_APP}/leases", json=wanted))["leases"])
+    held = {name: lease[name] for name in ("job_id", "token", "cursor")}
+
+    def report(*reports):
+        expect(api.post(f"{_APP}/reports", json={"jobs": [held | {"reports": reports}]}))
+
+    return lease, report
+
+
+def _leave_pipeline(owner):
+    """Its worker has finished one step and asked a question, and holds it inside an unsafe step."""
+    expect(owner.put(_APP, json={"pipelines": [{"name": "month_end"}]}))
+    job = owner.create(id="pipeline", pipeline="month_end", params={"folder": "may"})
+    _, report = lease_pipeline(owner)
+    report(
+        {"type": "start", "name": "list"},
+        {"type": "finish", "name": "list", "output": {"result": ["a.pdf"]}},
+        {"type": "call", "name": "ask", "tool": "prompt_user", "input": {"content": "Close?"}},
+        {"type": "start", "name": "pay"},
+    )
+    job.call_when(waiting_for="question")
 
 
 def _leave_queued_jobs(queue):
@@ -149,7 +226,8 @@ def main(version=__version__):
                 facts = furnish(people, provider)
             # Waiting mail has links to this server, sealed where no check would see them.
             eventually(lambda: server.sql("SELECT count(*) FROM errands") == [(0,)])
-            sql = backdated(dump(server.info.database_url))
+            # A callback's URL is saved as a path.
+            sql = backdated(dump(server.info.database_url)).replace(server.info.url, "")
     assert not traces_of_a_machine(sql), traces_of_a_machine(sql)
     heading = f"-- Perdure {version}, saved by `make fixture`. Its secrets open nothing else."
     path.write_text(f"{heading}\n{FACTS}{json.dumps(facts)}\n{sql}")

@@ -53,8 +53,16 @@ def saved(request, shared_stack, shared_server, shared_provider, tmp_path_factor
         )
         with server, People(server) as people:
             api = people.stranger(facts["key"])
+            facts["version"] = request.param.stem
             yield SimpleNamespace(server=server, people=people, api=api, script=script, **facts)
         assert "Traceback" not in server.output, server.output
+
+
+@pytest.fixture
+def later(saved):
+    if saved.version == "0.1.0":
+        pytest.skip("The first release had no such jobs.")
+    return saved
 
 
 def test_this_version_has_a_saved_database_with_the_newest_schema():
@@ -157,6 +165,50 @@ def test_the_plan_wakes_and_repeats_no_step(saved):
 
     assert done.answers == ["Begun.", "Which colour?", "Green"]
     assert job.frames(0)[-1].data["state"] == "completed"
+
+
+def test_the_loop_goes_on_from_its_open_items(later):
+    job = later.api.job("loop").send("Yes")
+    expect(job.act_on(job.get().call(waiting_for="client"), "result", output={"ok": True}))
+    done = job.until(lambda it: it.job["state"] == "completed")
+
+    assert done.answers == ["one", "two", "Go on?", "three", "four"]
+    results = done.steps["each"]["output"]["results"]
+    assert (results[1]["ask"], results[2]["try"]) == ({"content": "Yes"}, {"ok": True})
+
+
+def test_the_tree_goes_on_from_its_childs_question_and_keeps_its_total(later):
+    root = later.api.job("tree")
+    (ask,) = root.get().job["blocked_by"]
+    later.api.job(ask["job_id"]).send("Because.")
+    done = root.until(lambda it: it.job["state"] == "completed")
+
+    assert ask["input"] == {"content": "Why?"}
+    assert [it["output"]["content"] for it in done.steps.values()] == ["Paris.", "Because."]
+    assert (done.job["total_descendants"], done.job["total_cost"]) == (2, 0.0004)
+
+
+def test_the_waits_take_their_callback_and_their_early_event_or_time_out(later):
+    job = later.api.job("waits")
+    expect(later.people.stranger().post(job.get().steps["hook"]["output"]["url"], json=[1]))
+    steps = job.settled().steps
+
+    outputs = [steps[name]["output"] for name in ("called", "second", "never")]
+    assert outputs == [{"data": [1]}, {"data": "early"}, {"timed_out": True}]
+
+
+def test_the_pipeline_goes_to_a_new_worker_with_what_its_steps_gave(later):
+    job = later.api.job("pipeline").send("Yes")
+    lease, report = saving.lease_pipeline(later.api)
+    report({"type": "return", "result": "Closed."})
+
+    assert lease["params"] == {"folder": "may"}
+    assert {it["name"]: (it["output"], it["outcome_unknown"]) for it in lease["steps"]} == {
+        "list": ({"result": ["a.pdf"]}, False),
+        "ask": ({"content": "Yes"}, False),
+        "pay": (None, True),
+    }
+    assert job.get().job["result"] == "Closed."
 
 
 def test_every_queued_job_reaches_a_worker(saved):

@@ -45,6 +45,41 @@ def count_tables(url):
         return connection.execute("SELECT FROM pg_tables WHERE schemaname = 'public'").rowcount
 
 
+def leave_half_done(it, folder):
+    """A loop with one item done, a tree with one child done, and a wait with an event to come."""
+    it.items, it.in_child = Probe(folder, held=False), Probe(folder, held=False)
+
+    def work(probe):
+        return [
+            step("ask", "prompt_user", content="Go?"),
+            step("do", "effect", ["ask"], **probe.input),
+        ]
+
+    it.loop = it.ada.plan({"id": "each", "for_each": [1, 2], "calls": work(it.items)})
+    it.loop.send("Yes").call_when(step_id="each[0].do", status="completed")
+    template = it.ada.plan(*work(it.in_child), schedule={"trigger": "webhook"})
+    it.tree = it.ada.plan(
+        step("each", "run_job", template_id=template.id) | {"for_each": [1, 2]}, max_cost_usd=1
+    )
+    asks = it.tree.until(lambda detail: len(detail.job["blocked_by"]) == 2).job["blocked_by"]
+    first, it.open_child = (it.ada.job(ask["job_id"]) for ask in asks)
+    first.send("Yes")
+    it.tree.call_when("run_job", status="completed")
+    it.listener = it.ada.plan(
+        step("hook", "callback_url", key="called"),
+        step("first", "wait_for_event", key="paid"),
+        step("called", "wait_for_event", ["first"], key="called"),
+        step("rest", "wait_for_event", ["called"], key="paid") | {"for_each": [1, 2]},
+    )
+    for data in ("taken", "early"):
+        send_event(it.ada, data)
+    it.listener.call_when(step_id="called", waiting_for="event")
+
+
+def send_event(person, data):
+    return person.post("/api/v1/events", json={"key": "paid", "id": data, "data": data})
+
+
 @pytest.fixture(scope="module")
 def story(tmp_path_factory, shared_provider, shared_stack):
     """The server keeps its port and its Temporal data, and loses the rest."""
@@ -73,6 +108,7 @@ def story(tmp_path_factory, shared_provider, shared_stack):
         it.task.publish(data="before")
         hooked = {"calls": [step("a", "echo", text="Fired")], "schedule": {"trigger": "webhook"}}
         it.template = expect(it.ada.post("/v1/jobs", json=hooked), 201)
+        leave_half_done(it, folder)
         it.conversation.call_when(waiting_for="approval")
         waiting = it.plan.call_when(waiting_for="client")
 
@@ -98,7 +134,7 @@ def story(tmp_path_factory, shared_provider, shared_stack):
 
 
 def test_a_backup_is_private_and_says_what_it_holds(story):
-    contents = "5 jobs, 1 upload and the generated secrets"
+    contents = "11 jobs, 1 upload and the generated secrets"
     assert (story.backup.stdout, story.backup.stderr) == (f"Saved {contents} to backup.zip.\n", "")
     assert story.restore.stdout.startswith(f"Restored {contents}, as of 20")
     assert stat.S_IMODE(story.file.stat().st_mode) == 0o600
@@ -123,6 +159,28 @@ def test_open_jobs_of_every_kind_finish_and_finished_calls_do_not_run_again(stor
     assert (steps["b"]["output"], steps["d"]["output"]["content"]) == ({"found": "b"}, "The end")
     assert talk.settled().answers[-1] == "Ok"
     assert (story.done.starts, story.guarded.starts) == (1, 1)
+
+
+def test_a_half_done_loop_and_tree_finish_and_repeat_nothing(story):
+    for job in (story.loop, story.open_child):
+        job.send("Yes")
+
+    for job in (story.loop, story.tree):
+        results = job.until(lambda it: it.job["state"] == "completed").steps["each"]["output"]
+        assert (len(list(filter(None, results["results"]))), results["failures"]) == (2, [])
+    assert (story.items.starts, story.in_child.starts) == (2, 2)
+    assert story.tree.get().job["total_descendants"] == 2
+
+
+def test_a_wait_keeps_its_callback_its_early_event_and_its_place(story):
+    url = story.listener.get().steps["hook"]["output"]["url"]
+    expect(story.stranger.post(url, json={"ok": True}))
+    assert expect(send_event(story.ada, "early"))["duplicate"]
+    expect(send_event(story.ada, "late"), 201)
+
+    steps = story.listener.settled().steps
+    assert steps["called"]["output"] == {"data": {"ok": True}}
+    assert steps["rest"]["output"]["results"] == [{"data": "early"}, {"data": "late"}]
 
 
 def test_keys_sign_ins_sealed_secrets_and_files_still_work(story):
@@ -154,7 +212,7 @@ async def test_a_database_that_a_server_elsewhere_uses_is_refused(story, tmp_pat
 
 
 def test_a_stopped_stack_without_its_secrets_moves_to_external_services(story, tmp_path):
-    assert story.when_stopped.stdout.startswith("Saved 5 jobs, 1 upload and no generated secrets")
+    assert story.when_stopped.stdout.startswith("Saved 11 jobs, 1 upload and no generated secrets")
     server, bucket = story.server, tmp_path / "bucket"
     operator, template = Operator(server), story.ada.job(story.template["jobId"])
     operator.wait_for_status(template, "RUNNING")
@@ -170,7 +228,7 @@ def test_a_stopped_stack_without_its_secrets_moves_to_external_services(story, t
 
     assert "PERDURE_SECRET_KEY that it had before" in restored.stderr
     eventually(lambda: operator.describe(template).run_id != old_run)
-    assert (again.returncode, again.stdout[:23]) == (1, "Saved 5 jobs, 0 uploads")
+    assert (again.returncode, again.stdout[:24]) == (1, "Saved 11 jobs, 0 uploads")
     assert again.stderr.startswith("It lacks 1 upload")
 
 
@@ -188,7 +246,7 @@ async def test_a_restore_that_fails_late_leaves_the_database_empty_for_another_t
         assert (count_tables(url), folder.stored_secret("secret_key")) == (0, None)
         assert taken.stored_secret("secret_key") == own_key
 
-        assert (await restore(story.file, folder, settings(database_url=url))).jobs == 5
+        assert (await restore(story.file, folder, settings(database_url=url))).jobs == 11
 
 
 def test_the_password_is_not_on_the_command_line(tmp_path):
