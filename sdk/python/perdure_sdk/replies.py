@@ -49,6 +49,9 @@ class Job(Reply):
     result: Any
     hold: Hold | None
     blocked_by: list[Blocker] = []
+    warning: str | None = None
+    """That it needs an app which has no live worker."""
+    pipeline: str | None = None
     params: dict[str, Any] | None = None
     tags: dict[str, str]
     parent_job_id: str | None
@@ -96,7 +99,6 @@ class JobDetail(Reply):
     calls: list[Call]
     messages: list[Message]
     has_more_calls: bool = False
-    warning: str | None = None
 
 
 class EventReceipt(Reply):
