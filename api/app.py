@@ -38,7 +38,6 @@ _OTHER_ROUTERS = (
     operations.router,
     operation_events.router,
     external_events.router,
-    apps.router,
     tasks.router,
     mcp.router,
     plan_schema.router,
@@ -77,7 +76,8 @@ def create_app(
         )
 
     live = [envelope.PREFIX]
-    for router in (task_events.router, *QUEUE_ROUTERS, *_OTHER_ROUTERS):
+    # Routes are tried in order, so the busiest come first.
+    for router in (apps.router, task_events.router, *QUEUE_ROUTERS, *_OTHER_ROUTERS):
         app.include_router(router)
     if not services.settings.retire_jobs_api:
         app.include_router(jobs.router)

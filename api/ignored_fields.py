@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from functools import cache
 from itertools import islice
 from types import UnionType
-from typing import Annotated, Any, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from urllib.parse import quote
 
 from pydantic import AliasChoices, BaseModel, RootModel
@@ -60,7 +60,17 @@ def _could_take(annotation: Any, value: dict[str, Any] | list[Any]) -> bool:
         return _could_take(arguments[0], value)
     if origin in (Union, UnionType):
         return any(_could_take(it, value) for it in arguments)
+    if _is_model(annotation) and isinstance(value, dict) and (tags := _tags_of(annotation)):
+        return value.get("type") in tags
     return annotation is Any or origin is type(value) or _is_model(annotation)
+
+
+@cache
+def _tags_of(model: type[BaseModel]) -> tuple[object, ...]:
+    """The values of `type` that choose this model among those of a union."""
+    field = model.model_fields.get("type")
+    is_tag = field and field.is_required() and get_origin(field.annotation) is Literal
+    return get_args(field.annotation) if field and is_tag else ()
 
 
 def _is_model(annotation: Any) -> bool:

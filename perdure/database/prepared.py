@@ -8,11 +8,11 @@ from typing import Any, Generic, TypeVar, cast
 
 import psycopg
 from psycopg.pq import TransactionStatus
-from psycopg.rows import dict_row
 from sqlalchemy import ClauseElement, TypeDecorator
 from sqlalchemy.dialects.postgresql.psycopg import PGDialect_psycopg
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncSession
 from sqlalchemy.orm import class_mapper
+from sqlalchemy.sql.compiler import SQLCompiler
 from sqlmodel import SQLModel
 
 from perdure.database.columns import CleanText
@@ -21,7 +21,8 @@ from perdure.documents import clean_text
 T = TypeVar("T")
 Row = TypeVar("Row", bound=SQLModel)
 
-_DIALECT = PGDialect_psycopg()  # type: ignore[no-untyped-call]
+# Postgres's own placeholders: psycopg would convert a statement of over 4 KB anew for each run.
+_DIALECT = PGDialect_psycopg(paramstyle="numeric_dollar")  # type: ignore[no-untyped-call]
 _USABLE = (TransactionStatus.IDLE, TransactionStatus.INTRANS, TransactionStatus.INERROR)
 
 
@@ -39,6 +40,8 @@ class Prepared(Generic[T]):
         compiled = statement.compile(dialect=_DIALECT)
         self._sql = compiled.string.encode()
         self._constants = compiled.params
+        self._names = cast(SQLCompiler, compiled).positiontup or []
+        self._columns: list[str] = []
         self._make = make
         self._readers = {
             name: column.type.process_result_value
@@ -48,18 +51,20 @@ class Prepared(Generic[T]):
 
     async def run(self, session: AsyncSession, **parameters: Any) -> list[T]:
         """Within the session's transaction, if it has one."""
-        for name, value in parameters.items():
-            if isinstance(value, str):
-                parameters[name] = clean_text(value)
+        given = self._constants | {
+            name: clean_text(it) if isinstance(it, str) else it for name, it in parameters.items()
+        }
         connection = await session.connection()
         try:
-            cursor = _driver(connection).cursor(row_factory=dict_row)
-            await cursor.execute(self._sql, self._constants | parameters, prepare=True)
-            rows = await cursor.fetchall()
+            cursor = psycopg.AsyncRawCursor(_driver(connection))
+            await cursor.execute(self._sql, [given[name] for name in self._names], prepare=True)
+            found = await cursor.fetchall()
         except BaseException:
             if _driver(connection).info.transaction_status not in _USABLE:
                 await connection.invalidate()  # broken, or cancelled in mid-query
             raise
+        self._columns = self._columns or [column.name for column in cursor.description or ()]
+        rows = [dict(zip(self._columns, values, strict=True)) for values in found]
         for row in rows:
             for name, read in self._readers.items():
                 try:
