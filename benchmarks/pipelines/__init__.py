@@ -1,0 +1,1 @@
+"""The same pipelines on Perdure and on DBOS."""

@@ -1,0 +1,47 @@
+"""The same on DBOS, in its own environment. Each line of input names work, and gets its seconds."""
+
+import asyncio
+import sys
+import time
+
+from dbos import DBOS
+
+DBOS(config={"name": "benchmark", "system_database_url": sys.argv[1], "log_level": "ERROR"})
+
+
+@DBOS.step()
+async def double(number: int) -> int:
+    return 2 * number
+
+
+@DBOS.workflow()
+async def chain(steps: int) -> int:
+    return sum([await double(number) for number in range(steps)])
+
+
+@DBOS.workflow()
+async def fan_out(steps: int) -> int:
+    return sum(await asyncio.gather(*(double(number) for number in range(steps))))
+
+
+async def timed(name: str, steps: int, jobs: int, at_once: int) -> float:
+    remaining = iter(range(jobs))
+
+    async def client() -> None:
+        for _ in remaining:
+            assert await {"chain": chain, "fan_out": fan_out}[name](steps) == steps * (steps - 1)
+
+    started = time.perf_counter()
+    await asyncio.gather(*(client() for _ in range(at_once)))
+    return time.perf_counter() - started
+
+
+async def main() -> None:
+    DBOS.launch()
+    while line := await asyncio.to_thread(sys.stdin.readline):
+        name, *counts = line.split()
+        print(await timed(name, *map(int, counts)), flush=True)
+    DBOS.destroy()
+
+
+asyncio.run(main())
