@@ -15,6 +15,7 @@ from perdure.accounts.callers import Caller
 from perdure.accounts.rights import Role
 from perdure.agents import DIRECT, Agents
 from perdure.database.connection import Database
+from perdure.database.wakeups import Waiter
 from perdure.documents import MAX_PAYLOAD_BYTES, JsonObject, check_size
 from perdure.errors import InvalidInput, PerdureError, Unavailable
 from perdure.events.notes import add_note
@@ -149,4 +150,13 @@ async def wait_for_end(store: JobStore, ref: JobRef, seconds: float, is_gone: as
                 return job
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(pause):
-                    await woken.wait()
+                    await _state_may_change(woken, job.last_seq, is_gone)
+
+
+async def _state_may_change(woken: Waiter, seen: int, is_gone: asyncio.Event) -> None:
+    """Passes over the events of a job's calls, which would each cost a read of the job."""
+    while await woken.wait() and (events := woken.take_events(seen)):
+        if is_gone.is_set() or any(event.type is EventType.STATE for event in events):
+            return
+        seen = events[-1].seq
+        woken.clear()

@@ -76,6 +76,8 @@ class JobRequests:
             decisions.decide(
                 change, str(call_id), approved=approved, by=by, reason=reason, new_input=new_input
             )
+            if new_input is not None:
+                authority.limit_to(change, self._caller)
         return change.job
 
     async def hold(self, request: HoldRequest) -> Job:
@@ -96,6 +98,8 @@ class JobRequests:
         self._caller.require_scope(Scope.JOBS_APPROVE)
         async with self._change(Signal.REJECT) as change:
             await verdicts.reject(change, Decider.of(self._caller, label), reason, feedback)
+            if feedback is not None:
+                authority.limit_to(change, self._caller)
         return change.job
 
     async def submit_result(self, call_id: str, result: ClientResult) -> None:

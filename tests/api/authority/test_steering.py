@@ -66,6 +66,19 @@ def test_input_does_not_lend_the_scopes_of_the_key_that_made_the_job(owner, writ
     assert "scenes:write" in detail.call("create_asset")["error"]
 
 
+def test_feedback_on_a_hold_does_not_lend_those_scopes_either(owner, people, provider):
+    script = provider.script(
+        Say(UseTool("create_asset", {"type": "note", "name": "A"})), Say("Oh.")
+    )
+    job = owner.ask(script, scene_id=owner.new_scene().id, hold={})
+    approver = people.key_of(owner, "jobs:read", "jobs:approve")
+
+    revision = {"revise": True, "feedback": "Make a note."}
+    expect(approver.post(f"/api/v1/jobs/{job.id}/reject", json=revision))
+
+    assert "scenes:write" in job.settled().call("create_asset")["error"]
+
+
 @pytest.mark.parametrize("enabled", [True, False])
 def test_a_run_has_no_more_rights_than_whoever_asked_for_it(owner, writer, probe, enabled):
     tool, schedule = probe(), {"trigger": "webhook", "enabled": enabled, "max_concurrent": 2}
