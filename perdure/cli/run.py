@@ -98,10 +98,11 @@ def _pipeline_body(request: RunRequest, apps: list[JsonObject], own_app: str | N
     }
     found = [long for long, it in known.items() if name in (long, it["name"], "")]
     if len(found) != 1:
-        names = found or sorted({it["name"] for it in known.values()})
+        names = sorted({it["name"] for it in known.values()})
         where = request.app_file or "The organization"
         if found:
-            raise InvalidInput(f"{where} has several pipelines. Name one: {', '.join(names)}.")
+            choices = ", ".join(names if own_app else found)
+            raise InvalidInput(f"{where} has several pipelines. Name one: {choices}.")
         hint = suggest(str(name), names) or f" It has {', '.join(names) or 'none'}."
         raise InvalidInput(f"{where} has no pipeline {quote(str(name))}.{hint}")
     body = _with_options(request, {"params_schema": known[found[0]]["params_schema"]})

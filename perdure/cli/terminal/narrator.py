@@ -99,6 +99,10 @@ class Narrator:
         match job.state:
             case JobState.COMPLETED:
                 self._display.note("Completed", "good", spent)
+            case JobState.FAILED if job.kind == "pipeline" and "\n\n" in str(job.error):
+                error, traceback = str(job.error).split("\n\n", 1)
+                self._display.note(traceback, "plain")
+                self._display.note(f"Failed: {error}", "bad", spent)
             case JobState.FAILED:
                 self._display.note(f"Failed: {job.error}", "bad", spent)
             case JobState.CANCELLED:

@@ -85,7 +85,10 @@ def summary(call: Call) -> str:
 
 def failure(call: Call) -> tuple[str, Tone, str]:
     """As the arguments of `Display.note`."""
-    error = one_line(str(call.error), 300)
+    # A step's error goes on with its traceback, which the job's own error shows if it matters.
+    error = one_line(
+        str(call.error).partition("\n\n")[0] if call.function else str(call.error), 300
+    )
     if call.passed_over:
         return f"! {name(call)} failed; going on without it", "urgent", error
     return f"✗ {name(call)}", "bad", error

@@ -66,10 +66,21 @@ def test_a_pipeline_runs_with_typed_params_and_a_large_map_takes_few_lines(cli, 
     assert json.loads(done.stdout) == {"zip": "02134", "sum": sum(n * n for n in range(120)) - 169}
     assert {"Squaring.", '→ each[3].it (square)  {"n":3}'} <= set(told)
     assert any(re.fullmatch(r"✓ each\[3\]\.it \(square\)  .* · 9", line) for line in told)
-    assert any(line.startswith("✗ each[13].it (square)") and "Unlucky" in line for line in told)
+    assert "✗ each[13].it (square)  ValueError: Unlucky." in told
     assert "── each  119 steps completed · 1 failed" in told
     assert len(told) < 30
     assert cli.json("apps")["apps"][0]["workers"] == []
+
+
+def test_a_files_only_pipeline_needs_no_name_and_its_failure_follows_its_traceback(cli, app_file):
+    only = "@app.pipeline\nasync def only(ctx):\n    await ctx.step('it', square, 13)\n"
+    app_file.write_text(APP.partition("@app.pipeline")[0] + only)
+
+    done = cli.run("run app.py")
+
+    assert (done.exit_code, done.stdout) == (1, "")
+    assert 'raise ValueError("Unlucky.")' in done.stderr
+    assert done.stderr.splitlines()[-1].startswith("Failed: StepFailed: The step 'it' failed")
 
 
 def test_a_job_that_is_left_waiting_is_taken_up_with_its_file(cli, app_file, queue):

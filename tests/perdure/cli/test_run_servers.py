@@ -8,6 +8,7 @@ from contextlib import suppress
 import psutil
 import pytest
 
+from perdure.stack.folder import DataFolder
 from tests.harness.client import step
 from tests.harness.processes import is_gone, run_perdure
 from tests.harness.terminal import Command
@@ -96,7 +97,9 @@ def test_a_server_that_cannot_start_says_why(tmp_path):
 def test_two_runs_share_a_server_and_the_one_left_replaces_it_leaving_no_process(tmp_path):
     ask = step("ask", "prompt_user", content="Ready?")
     tell = step("tell", "notify_user", content={"$from": "ask", "path": "content"})
-    (tmp_path / "plan.json").write_text(json.dumps([ask, tell]))
+    again = step("again", "prompt_user", ["ask"], content="Sure?")
+    (tmp_path / "plan.json").write_text(json.dumps([ask, tell, again]))
+    folder = DataFolder(tmp_path / ".perdure")
 
     def family(run):
         return psutil.Process(run.popen.pid).children(recursive=True)
@@ -105,15 +108,18 @@ def test_two_runs_share_a_server_and_the_one_left_replaces_it_leaving_no_process
         for run in (one, two):
             run.shows("Ready?")
         guest, host = sorted((one, two), key=lambda run: len(family(run)))
-        started = family(host)
+        started, url = family(host), folder.running_server().url
         assert family(guest) == []
 
-        host.type("The host's.\n")
+        host.type("The host's.\nYes.\n")
         assert host.wait() == 0
         assert all(map(is_gone, started))
 
         guest.type("The guest's.\n")
         guest.shows("Reconnecting")
+        guest.shows("Sure?")
+        assert folder.running_server().url == url  # where an app's worker would still look
+        guest.type("Yes.\n")
         assert guest.wait() == 0
-        guest.shows("The guest's.")
+        assert "The guest's." in guest.output
     assert not (tmp_path / ".perdure/postgres/postmaster.pid").exists()
