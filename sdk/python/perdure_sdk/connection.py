@@ -39,17 +39,18 @@ class Connection:
         if not (key.isascii() and key.isprintable()):
             raise PerdureError("The API key has a character that no key has.")
         is_local = address.hostname in ("localhost", "127.0.0.1", "::1")
-        is_plain = is_local and address.scheme == "http"
+        self.is_local_http = is_local and address.scheme == "http"
+        self.headers = {"authorization": f"Bearer {key}"}
         self._http = httpx2.AsyncClient(
             base_url=self.url,
-            headers={"authorization": f"Bearer {key}"},
+            headers=self.headers,
             timeout=_timeout(_TIMEOUT_SECONDS),
             # Each stream holds a connection, so a cap would make other requests wait for them.
             limits=httpx2.Limits(max_connections=None, max_keepalive_connections=20),
             # A proxy named in the environment is not for a server on this machine.
             trust_env=not is_local,
             # A context that trusts nobody saves the time that loading certificates takes.
-            verify=ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT) if is_plain else True,
+            verify=ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT) if self.is_local_http else True,
         )
 
     async def close(self) -> None:

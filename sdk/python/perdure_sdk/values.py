@@ -37,7 +37,7 @@ def encode_result(value: object, hint: Any) -> JsonObject:
         return storable(
             {"result": result} | ({} if hint is Any and tags is None else {"types": tags})
         )
-    except (TypeError, ValueError, RecursionError) as error:
+    except Exception as error:  # a class's own serializer may raise anything
         if by_hint is None:
             raise NotRecordable(_reason(error)) from None
         return storable(by_hint)
@@ -53,9 +53,9 @@ def to_json(value: object, hint: Any = Any) -> Any:
     """Plain JSON, for a reader that has none of the value's classes."""
     try:
         plain = _adapter(hint).dump_python(value, mode="json", by_alias=True, warnings=False)
-    except (TypeError, ValueError) as error:
+        return storable(plain)
+    except Exception as error:
         raise NotRecordable(_reason(error)) from None
-    return storable(plain)
 
 
 def from_json(value: object, hint: Any) -> Any:
@@ -110,7 +110,7 @@ def _clean(value: Any, depth: int) -> Any:
 def _reason(error: Exception) -> str:
     if isinstance(error, RecursionError):
         return "it is nested too deeply, or contains itself"
-    return str(error).splitlines()[0].rstrip(".")
+    return clean_text(str(error) or repr(error)).splitlines()[0].rstrip(".")
 
 
 def _adapter(hint: Any) -> TypeAdapter[Any]:

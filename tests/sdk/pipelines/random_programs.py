@@ -1,11 +1,14 @@
-"""Random pipelines, which change between one worker and the next."""
+"""Random pipelines, whose workers die at random and whose code changes in between."""
 
 import asyncio
+import contextlib
 import itertools
+import random
 from collections import Counter
 from dataclasses import dataclass
 
-from perdure_sdk import App, OutcomeUnknown, StepFailed
+from perdure_sdk import App, ConnectionFailed, OutcomeUnknown, StepFailed
+from tests.harness.apps import around_reports
 
 LEAVES = ("unsafe", "unsafe", "safe", "failing", "sleep", "notice")
 
@@ -18,12 +21,12 @@ class Node:
 
 
 class Program:
-    def __init__(self, name, random, on_effect):
+    def __init__(self, name, chance, on_effect):
         self.name = name
         self.runs = Counter()
-        self._random, self._on_effect = random, on_effect
+        self._random, self._on_effect = chance, on_effect
         self._numbers = itertools.count()
-        self._nodes = [self._node(depth=0) for _ in range(random.randint(3, 5))]
+        self._nodes = [self._node(depth=0) for _ in range(chance.randint(3, 5))]
 
     def _node(self, depth):
         kind = self._random.choice(LEAVES + (("gather", "map") if depth < 2 else ()))
@@ -103,3 +106,76 @@ class Program:
             return await run(ctx, self._nodes, "", {})
 
         return app
+
+
+class RandomRun:
+    """Its workers die at random: before a report, after its commit, or inside a step."""
+
+    def __init__(self, seed, api, workers):
+        self._random, self._api, self._workers = random.Random(seed), api, workers
+        self._program = Program(f"random{seed}", self._random, self._maybe_crash)
+        self._finished = {}
+        self._job = None
+        self.crashes = 0
+
+    async def _maybe_crash(self):
+        self._fuse -= 1
+        if self._fuse == 0:
+            self.crashes += 1
+            self._working.cancel()
+        if self._fuse <= 0:
+            await asyncio.Future()
+
+    async def _post(self, post, body):
+        await self._maybe_crash()
+        reply = await post(body)
+        await self._maybe_crash()
+        if self._losses.random() < 0.2:
+            raise ConnectionFailed("The reply was lost.")
+        return reply
+
+    async def _work(self, fuse):
+        """The job, once it has ended or its worker has died."""
+        self._fuse, self._losses = fuse, random.Random(self._random.random())
+        worker = around_reports(self._workers.make(self._program.app()), self._post)
+        self._working = asyncio.create_task(worker.run())
+        await worker.announced.wait()
+        if not self._job:
+            self._job = await asyncio.to_thread(self._api.create, pipeline=self._program.name)
+        while not self._working.done():
+            await asyncio.wait([self._working], timeout=0.5)
+            if (await asyncio.to_thread(self._job.get)).job["status"] != "running":
+                worker.drain()
+        with contextlib.suppress(asyncio.CancelledError):
+            self._working.result()
+        return await asyncio.to_thread(self._job.get)
+
+    async def check(self):
+        runs = self._program.runs
+        for fuse in (self._random.randint(1, 9), self._random.randint(1, 9), float("inf")):
+            detail = await self._work(fuse)
+            for name, status in detail.statuses.items():
+                if status in ("completed", "failed"):
+                    assert self._finished.setdefault(name, runs[name]) == runs[name], name
+            if detail.job["status"] != "running":
+                break
+            self._program.change()
+
+        results, leaves = detail.job["result"], self._program.leaves()
+        assert detail.job["state"] == "completed", (self._program.name, detail.job["error"])
+        assert results.keys() == leaves.keys()
+        assert all(
+            count == 1 for name, count in runs.items() if "safe" not in name.replace("unsafe", "")
+        )
+        assert len(detail.answers) == len(set(detail.answers))
+        for name, kind in leaves.items():
+            assert (
+                results[name]
+                in {
+                    "unsafe": ([name, 1], "unknown"),
+                    "failing": (f"ValueError: {name}", "unknown"),
+                    "safe": ([name, runs[name]],),
+                    "sleep": (None,),
+                    "notice": ({"content": name},),
+                }[kind]
+            ), (self._program.name, name)

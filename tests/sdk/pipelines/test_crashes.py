@@ -1,8 +1,6 @@
 """Whatever dies or freezes, no finished step runs again, and none that is unsafe runs twice."""
 
 import asyncio
-import contextlib
-import random
 import shutil
 import signal
 import time
@@ -14,10 +12,11 @@ import pytest
 
 from perdure_sdk import OutcomeUnknown
 from tests.harness import configuration
+from tests.harness.apps import around_reports
 from tests.harness.client import expect
 from tests.harness.waiting import PATIENCE_SECONDS, eventually, happens
 from tests.sdk.pipelines.crash_app import STEPS
-from tests.sdk.pipelines.random_programs import Program
+from tests.sdk.pipelines.random_programs import RandomRun
 from tests.stand_ins.provider import Gate, Say
 
 LEASE_SECONDS = float(configuration.QUICK_RECOVERY["PERDURE_LEASE_SECONDS"])
@@ -191,11 +190,6 @@ def test_a_frozen_worker_is_replaced_and_starts_nothing_when_it_wakes(api, launc
     assert inside.job.get().steps["unsafe"]["outcome_unknown"] is True
 
 
-def on_http(worker, event, hook):
-    for connection in (worker._connection, worker._backup_connection):
-        connection._http.event_hooks[event].append(hook)
-
-
 def test_permission_to_start_that_arrives_after_the_lease_is_not_used(api, app, workers, latch):
     ran, left, is_cut_off = [], [], []
 
@@ -208,18 +202,19 @@ def test_permission_to_start_that_arrives_after_the_lease_is_not_used(api, app, 
         finally:
             left.append(1)
 
-    async def delay_reports(response):
-        if response.url.path.endswith("/reports"):
-            is_cut_off.append(True)
-            await latch.passed()
+    async def delay_reply(post, body):
+        reply = await post(body)
+        is_cut_off.append(True)
+        await latch.passed()
+        return reply
 
     async def drop_heartbeats(request):
         if request.url.path.endswith("/heartbeats"):
             raise httpx2.ConnectError("The network is down.")
 
-    slow = workers.make(app, concurrency=1)
-    on_http(slow, "response", delay_reports)
-    on_http(slow, "request", drop_heartbeats)
+    slow = around_reports(workers.make(app, concurrency=1), delay_reply)
+    for connection in (slow._connection, slow._backup_connection):
+        connection._http.event_hooks["request"].append(drop_heartbeats)
     workers.run(slow)
     job = api.create(pipeline="late")
     eventually(lambda: is_cut_off)
@@ -263,82 +258,14 @@ def test_a_drain_that_runs_out_of_time_cuts_steps_off(api, app, workers, latch):
     assert began == [1]
 
 
-class RandomRun:
-    """Its workers die at random: before a report, after its commit, or inside a step."""
-
-    def __init__(self, seed, api, workers):
-        self._random, self._api, self._workers = random.Random(seed), api, workers
-        self._program = Program(f"random{seed}", self._random, self._maybe_crash)
-        self._finished = {}
-        self._job = None
-
-    async def _maybe_crash(self):
-        self._fuse -= 1
-        if self._fuse == 0:
-            self._working.cancel()
-        if self._fuse <= 0:
-            await asyncio.Future()
-
-    async def _on_report(self, message):
-        if message.url.path.endswith("/reports"):
-            await self._maybe_crash()
-            if self._losses.random() < 0.1:
-                raise httpx2.ReadError("The connection was lost.")
-
-    async def _work(self, fuse):
-        """The job, once it has ended or its worker has died."""
-        self._fuse, self._losses = fuse, random.Random(self._random.random())
-        worker = self._workers.make(self._program.app())
-        on_http(worker, "request", self._on_report)
-        on_http(worker, "response", self._on_report)
-        self._working = asyncio.create_task(worker.run())
-        await worker.announced.wait()
-        if not self._job:
-            self._job = await asyncio.to_thread(self._api.create, pipeline=self._program.name)
-        while not self._working.done():
-            await asyncio.wait([self._working], timeout=0.5)
-            if (await asyncio.to_thread(self._job.get)).job["status"] != "running":
-                worker.drain()
-        with contextlib.suppress(asyncio.CancelledError):
-            self._working.result()
-        return await asyncio.to_thread(self._job.get)
-
-    async def check(self):
-        runs = self._program.runs
-        for fuse in (self._random.randint(1, 9), self._random.randint(1, 9), float("inf")):
-            detail = await self._work(fuse)
-            for name, status in detail.statuses.items():
-                if status in ("completed", "failed"):
-                    assert self._finished.setdefault(name, runs[name]) == runs[name], name
-            if detail.job["status"] != "running":
-                break
-            self._program.change()
-
-        results, leaves = detail.job["result"], self._program.leaves()
-        assert detail.job["state"] == "completed", (self._program.name, detail.job["error"])
-        assert results.keys() == leaves.keys()
-        assert all(
-            count == 1 for name, count in runs.items() if "safe" not in name.replace("unsafe", "")
-        )
-        assert len(detail.answers) == len(set(detail.answers))
-        for name, kind in leaves.items():
-            assert (
-                results[name]
-                in {
-                    "unsafe": ([name, 1], "unknown"),
-                    "failing": (f"ValueError: {name}", "unknown"),
-                    "safe": ([name, runs[name]],),
-                    "sleep": (None,),
-                    "notice": ({"content": name},),
-                }[kind]
-            ), (self._program.name, name)
-
-
 @pytest.mark.parametrize(
     "seeds", [range(8), pytest.param(range(8, 40), marks=pytest.mark.slow)], ids=["few", "many"]
 )
 async def test_random_programs_survive_random_crashes_and_changes(api, workers, seeds):
     """They run side by side, so that they share each wait for a lease to lapse."""
+    runs = [RandomRun(seed, api, workers) for seed in seeds]
     async with asyncio.timeout(PATIENCE_SECONDS), asyncio.TaskGroup() as group:
-        for seed in seeds:
-            group.create_task(RandomRun(seed, api, workers).check())
+        for run in runs:
+            group.create_task(run.check())
+
+    assert sum(run.crashes for run in runs) >= len(runs)

@@ -11,6 +11,7 @@ import pytest
 from pydantic import BaseModel
 
 from perdure_sdk import StepFailed, ToolContext
+from tests.harness.apps import around_reports
 from tests.harness.client import expect, step
 from tests.harness.waiting import eventually, happens
 from tests.stand_ins.provider import Say, UseTool
@@ -54,16 +55,39 @@ def test_a_finish_shares_its_request_with_the_next_start(api, app, workers):
             await ctx.step(f"n{n}", abs, n)
         await ctx.map("each", lambda ctx, n: ctx.step("a", asyncio.sleep, 0), range(50))
 
-    worker, paths = workers.make(app), []
-
-    async def note(request):
-        paths.append(request.url.path)
-
-    worker._connection._http.event_hooks["request"].append(note)
-    workers.run(worker)
+    bodies = []
+    workers.run(around_reports(workers.make(app), lambda post, it: bodies.append(it) or post(it)))
 
     assert api.create(pipeline="chain").settled().job["state"] == "completed"
-    assert sum(path.endswith("/reports") for path in paths) <= 20 + 1 + 5 + 1
+    assert all(f'"n{n}"'.encode() in bodies[n + 1] for n in range(20))
+    assert len(bodies) <= 20 + 10
+
+
+def test_a_report_that_the_server_refuses_fails_its_own_job_alone(api, app, workers, latch):
+    waiting = []
+
+    def report(tool: ToolContext, tokens):
+        tool.add_usage(input_tokens=tokens)
+
+    @app.pipeline
+    async def spend(ctx, tokens: float):
+        waiting.append(1)
+        await latch.passed()
+        await ctx.step("report", report, tokens)
+
+    async def slowly(post, body):  # so that the jobs' reports share a request
+        await asyncio.sleep(0.1)
+        return await post(body)
+
+    workers.run(around_reports(workers.make(app), slowly))
+    jobs = [api.create(pipeline="spend", params={"tokens": it}) for it in (1, 0.5, 2)]
+    eventually(lambda: len(waiting) == 3)
+    latch.set()
+    first, refused, last = (job.settled().job for job in jobs)
+
+    assert first["state"] == last["state"] == "completed"
+    assert refused["error"].startswith("The server refused the worker's report")
+    assert "input_tokens" in refused["error"]
 
 
 def test_a_failure_is_recorded_and_a_retry_of_the_job_runs_only_that_step(api, app, start):
@@ -201,6 +225,7 @@ async def misfit(ctx, day: date = date.max):
     ("function", "error"),
     [
         (twice, "'send' is used twice in this job. Give each step its own: in a loop write f\""),
+        (twice, 'in twice\n    await ctx.step("send", abs, 1)'),
         (nested, "The step 'outer' uses ctx for 'inner', but steps do not nest."),
         (called, "Expected a function, not a int."),
         (unnamed, "A step's first argument is its name"),
@@ -236,7 +261,7 @@ def test_no_more_than_200_steps_run_at_once(start, latch):
     assert job.settled().job["state"] == "completed"
 
 
-def test_a_step_reports_progress_and_usage_and_knows_its_job(start, latch):
+def test_a_step_reports_progress_and_usage_and_knows_its_job(api, start, latch):
     def work(greeting, tool: ToolContext):
         tool.write(greeting)
         tool.progress(1, 2, "Half way")
@@ -251,6 +276,7 @@ def test_a_step_reports_progress_and_usage_and_knows_its_job(start, latch):
 
     job = start(main, context={"user": 7})
     call = job.call_when(partial="Hello")
+    eventually(lambda: "Half way" in api.get(f"/api/v1/jobs/{job.id}").text, seconds=20)
     latch.set()
     detail = job.settled()
 

@@ -128,6 +128,11 @@ def test_a_local_class_needs_an_annotation():
         stored(Local(n=1))
 
 
+@dataclass
+class Holder:
+    error: Exception
+
+
 def _containing_itself():
     found = []
     found.append(found)
@@ -139,6 +144,7 @@ def _containing_itself():
     [
         ([object()], Any, "no form for the type object"),
         (Exception(), str, "no form for the type Exception"),
+        (Holder(Exception()), Any, "Unable to generate"),
         (float("nan"), float, "no number nan"),
         ({"a": float("inf")}, Any, "no number inf"),
         (_containing_itself(), Any, "contains itself"),

@@ -5,6 +5,7 @@ import logging
 import math
 import time
 from collections import deque
+from contextlib import closing
 from dataclasses import dataclass
 
 from pydantic_core import to_json
@@ -13,6 +14,7 @@ from perdure_sdk.connection import Connection
 from perdure_sdk.errors import APIError
 from perdure_sdk.retries import retrying
 from perdure_sdk.worker.job import LeasedJob
+from perdure_sdk.worker.poster import Poster
 from perdure_sdk.worker.protocol import JobReply, Report
 
 log = logging.getLogger("perdure_sdk")
@@ -39,8 +41,7 @@ class _Entry:
 
 class Reporter:
     def __init__(self, connection: Connection, path: str) -> None:
-        self._connection = connection
-        self._path = f"{path}/reports"
+        self._poster = Poster(connection, f"{path}/reports")
         self._queue: deque[_Entry] = deque()
         self._has_reports = asyncio.Event()
 
@@ -59,10 +60,11 @@ class Reporter:
         self._has_reports.set()
 
     async def run(self) -> None:
-        while True:
-            await self._has_reports.wait()
-            await self._gather()
-            await self._deliver(self._next_batch())
+        with closing(self._poster):
+            while True:
+                await self._has_reports.wait()
+                await self._gather()
+                await self._deliver(self._next_batch())
 
     async def _gather(self) -> None:
         """Lets runnable tasks go on, so that a step's finish and the next start travel together."""
@@ -118,8 +120,7 @@ class Reporter:
             by_job.setdefault(entry.job, []).append(entry)
         sent_at = time.monotonic()
         body = b'{"jobs":[%b]}' % b",".join(_part(*it) for it in by_job.items())
-        headers = {"content-type": "application/json"}
-        answer = await self._connection.send("POST", self._path, content=body, headers=headers)
+        answer = await self._poster.post(body)
         replies = {it["job_id"]: JobReply.model_validate(it) for it in answer["jobs"]}
         for job, entries in by_job.items():
             reply = replies[job.lease.job_id]

@@ -71,6 +71,8 @@ class Run:
                 for task in {main, *self._callers}:
                     task.cancel()
             if self._ending:
+                if error := self._ending.get("error"):
+                    log.warning("The job %s failed: %s", self.job.lease.job_id, error)
                 await self._reporter.commit(self.job, self._ending)
         finally:
             self.job.end()
@@ -141,9 +143,7 @@ class Run:
 
     def fail(self, error: BaseException) -> BaseException:
         """Fails the job, even if the function catches the error. Returns it for raising."""
-        description = describe(error)
-        log.warning("The job %s failed: %s", self.job.lease.job_id, description)
-        self._end_with({"type": "fail", "error": description})
+        self._end_with({"type": "fail", "error": describe(error)})
         return error
 
     def report(self, report: Report) -> None:

@@ -92,11 +92,16 @@ class Worker:
             announced.cancel()
         if self._running.done():
             self._running.result()
+        self._running.add_done_callback(self._log_failure)  # it is raised only when the block ends
         return self
 
     async def __aexit__(self, *_: object) -> None:
         self.drain()
         await self._running
+
+    def _log_failure(self, running: asyncio.Task[None]) -> None:
+        if not running.cancelled() and (error := running.exception()):
+            log.error("The worker of the app %s has stopped.", self.app.name, exc_info=error)
 
     async def _work(self) -> None:
         try:
@@ -110,7 +115,6 @@ class Worker:
                 for task in (reporting, watching, *self._runs.values()):
                     task.cancel()
         except ExceptionGroup as errors:
-            log.error("The worker of the app %s has stopped.", self.app.name)
             raise errors.exceptions[0] from None
 
     async def _hand_over_jobs(self) -> None:
