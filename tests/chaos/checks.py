@@ -3,12 +3,13 @@
 from collections import Counter, defaultdict
 from itertools import pairwise
 
+from tests.chaos.records import ENDED
+
 UNSAFE_TOOLS = {"effect", "guarded"}
 HELD = "held by its budget"
 RESET, SKEW, SLOW_READS = HARMLESS = "reset workflows", "skew a clock", "slow an API's reads"
 """Faults that leave every worker able to finish its calls."""
 
-_ENDED = {"completed", "failed", "cancelled"}
 _DAY_SECONDS = 86_400
 _ROUNDING = 0.001
 # The only reasons for which a fault may fail a job.
@@ -27,12 +28,12 @@ def acknowledged_requests_took_effect(records):
 
 def no_job_is_stuck(records):
     for job in records.jobs:
-        if job.state not in _ENDED and not (job.state == HELD and job.budget):
+        if job.state not in ENDED and not (job.state == HELD and job.budget):
             yield f"{job.name} is {job.state or 'not to be found'}."
         elif job.ended_at is None:
             yield f"{job.name} is {job.state}, but its client never saw it end."
         for run in job.runs:
-            if run.child_id and run.child_state not in _ENDED:
+            if run.child_id and run.child_state not in ENDED:
                 yield f"{job.name}: its run {run.child_id} is {run.child_state}."
     for fault in records.faults:
         if fault.served_at is None:
@@ -44,6 +45,7 @@ def no_finished_call_ran_again(records):
     starts = Counter(execution.call_id for execution in records.executions)
     for job in records.jobs:
         yield from _reopened_calls(job)
+    for job in _with_children(records):
         yield from _repeated_generations(job, generations[job.name])
         for call in job.calls:
             if starts[call.id] > call.attempt:
@@ -59,7 +61,7 @@ def no_finished_call_ran_again(records):
 def _reopened_calls(job):
     for call_id, events in _grouped(job.log, lambda it: it.call_id).items():
         for earlier, later in pairwise((it.status, it.attempt) for it in events):
-            if call_id and earlier[0] in _ENDED and later != earlier:
+            if call_id and earlier[0] in ENDED and later != earlier:
                 yield f"{job.name}: {call_id} was {earlier[0]}, and then {later[0]}."
 
 
@@ -111,13 +113,53 @@ def readers_saw_each_event_once_and_in_order(records):
 
 def no_budget_was_passed(records):
     """By the model's own bill, whatever Perdure has booked."""
-    budget_of = {job.name: job.budget for job in records.jobs}
+    budget_of = {it.name: job.budget for job in records.jobs for it in (job, *job.children)}
     bills = _grouped(records.generations, lambda it: budget_of.get(it.job))
     for budget, limit in records.budgets.items():
         spent = sum(generation.cost for generation in bills[budget])
         days = len({generation.at // _DAY_SECONDS for generation in bills[budget]})
         if spent > limit * days:
             yield f"{budget}: ${spent} was spent of ${limit}."
+
+
+def each_item_and_child_ran_once(records):
+    effects = _grouped((it for it in records.executions if it.tool == "effect"), lambda it: it.job)
+    for job in records.jobs:
+        for name in _repeated(child.name for child in job.children):
+            yield f"{name} was started more than once."
+        for name in _repeated(call.step for call in job.calls if call.step):
+            yield f"{job.name}: the step {name} has more than one call."
+        if not job.items:
+            continue
+        unsafe = [call for call in job.calls if call.tool == "effect"]
+        if job.state == "completed" and len(unsafe) != job.items:
+            yield f"{job.name} completed with {len(unsafe)} of its {job.items} items."
+        started = {execution.step for execution in effects[job.name]}
+        for call in unsafe:
+            if call.status == "completed" and call.step not in started:
+                yield f"{job.name}: {call.step} completed, and its tool never ran for it."
+
+
+def trees_add_up_within_their_caps(records):
+    for job in records.jobs:
+        if job.money and not job.money.adds_up:
+            yield f"{job.name} shows ${job.money.total}, and the ledger has ${job.money.ledger}."
+        if job.money and job.money.total > float(cap := records.budgets[job.budget]):
+            yield f"{job.name} shows ${job.money.total}, past its cap of ${cap}."
+
+
+def nothing_outlived_its_job(records):
+    for job in records.jobs:
+        if job.state in ENDED:
+            left = [call.id for call in job.calls if call.status not in ENDED]
+            for name in left + [child.name for child in job.children if child.is_open]:
+                yield f"{job.name} is {job.state}, and {name} is still open."
+
+
+def events_were_taken_once_and_in_order(records):
+    for job in records.jobs:
+        if job.taken != job.sent:
+            yield f"{job.name} was sent {job.sent}, and took {job.taken}."
 
 
 def schedules_fired_once_per_due_time(records):
@@ -148,7 +190,7 @@ def schedules_fired_once_per_due_time(records):
 def no_live_call_was_given_up(records):
     """Any other fault may really lose a call, so this judges only runs that have none."""
     if records.faults and all(fault.kind in HARMLESS for fault in records.faults):
-        for job in records.jobs:
+        for job in _with_children(records):
             for call in job.calls:
                 if call.attempt > 1 or "went away" in (call.error or ""):
                     yield f"{job.name}: {call.id} was given up, though its worker was alive."
@@ -156,7 +198,7 @@ def no_live_call_was_given_up(records):
 
 def nothing_failed_without_a_cause(records):
     yield from records.surprises
-    for job in records.jobs:
+    for job in _with_children(records):
         errors = [call.error for call in job.calls if call.status == "failed"] or [job.error]
         if job.state == "failed" and not any(it in str(errors[-1]) for it in _EXCUSES):
             yield f"{job.name} failed: {errors[-1]}"
@@ -170,6 +212,10 @@ RULES = {
     "No tool ran without its approval": no_tool_ran_without_its_approval,
     "Every reader saw each event once and in order": readers_saw_each_event_once_and_in_order,
     "No budget was passed": no_budget_was_passed,
+    "Each item and each child ran once": each_item_and_child_ran_once,
+    "Each tree's total is the ledger's, within its cap": trees_add_up_within_their_caps,
+    "Nothing outlived its job": nothing_outlived_its_job,
+    "Each event was taken once and in order": events_were_taken_once_and_in_order,
     "Each schedule fired once per due time": schedules_fired_once_per_due_time,
     "No live call was given up": no_live_call_was_given_up,
     "Nothing failed without a cause": nothing_failed_without_a_cause,
@@ -179,6 +225,10 @@ RULES = {
 def check(records):
     """The violations of each rule that has any."""
     return {name: found for name, rule in RULES.items() if (found := list(rule(records)))}
+
+
+def _with_children(records):
+    return [it for job in records.jobs for it in (job, *job.children)]
 
 
 def _grouped(items, key):

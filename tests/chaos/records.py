@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import NamedTuple
 
+ENDED = {"completed", "failed", "cancelled"}
+
 
 class Event(NamedTuple):
     """One frame of a stream. Those of a job's stream are about a call."""
@@ -26,6 +28,32 @@ class Call(NamedTuple):
     attempt: int
     text: str | None = None
     error: str | None = None
+    step: str | None = None
+
+
+class Child(NamedTuple):
+    name: str
+    """Its root's, and the number of the item that started it."""
+    state: str
+    calls: list[Call]
+    error: str | None = None
+
+    @property
+    def is_open(self):
+        return not {self.state, *(call.status for call in self.calls)} <= ENDED
+
+
+class Money(NamedTuple):
+    """What a tree cost, in dollars."""
+
+    total: float
+    """As its root shows it."""
+    ledger: float
+    """As the usage summary has it."""
+
+    @property
+    def adds_up(self):
+        return abs(self.total - self.ledger) < 1e-9
 
 
 class Run(NamedTuple):
@@ -56,6 +84,10 @@ class Job:
     """By its reader, over all its connections."""
     budget: str | None = None
     timetable: Timetable | None = None
+    items: int = 0
+    """How many its loop has, each with one unsafe step."""
+    sent: list[str] = field(default_factory=list)
+    """The data of each event that was acknowledged for it, in order."""
 
     # The rest is read back over HTTP when all is quiet.
     state: str | None = None
@@ -66,6 +98,10 @@ class Job:
     calls: list[Call] = field(default_factory=list)
     runs: list[Run] = field(default_factory=list)
     """The oldest first."""
+    children: list[Child] = field(default_factory=list)
+    money: Money | None = None
+    taken: list[str] = field(default_factory=list)
+    """The data that its waits took, in the order in which they began."""
 
 
 class Generation(NamedTuple):

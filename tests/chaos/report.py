@@ -33,6 +33,11 @@ def _counts(records):
             "deliveries": len(records.deliveries),
             "outcomes unknown": sum("Outcome unknown" in error for error in errors),
         },
+        "Fan-out": {
+            "items": sum(job.items for job in jobs),
+            "children": sum(len(job.children) for job in jobs),
+            "events taken": sum(len(job.taken) for job in jobs),
+        },
         "Schedules": {
             "runs": sum(bool(run.child_id) for run in runs),
             "times missed in outages": sum(run.times for run in runs if not run.child_id),

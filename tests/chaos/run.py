@@ -12,10 +12,12 @@ from perdure.background import running
 from tests.chaos import faults
 from tests.chaos.client import Client
 from tests.chaos.cluster import Cluster
-from tests.chaos.jobs.calls import Conversation, Plan
+from tests.chaos.jobs.calls import Conversation, Loop, Plan
+from tests.chaos.jobs.events import Listener
 from tests.chaos.jobs.queued import HttpWorker, Queued
 from tests.chaos.jobs.tasks import Task
 from tests.chaos.jobs.templates import Template
+from tests.chaos.jobs.trees import Tree
 from tests.chaos.jobs.user import World
 from tests.chaos.model import Model
 from tests.chaos.records import Records
@@ -29,9 +31,9 @@ _MOST_OPEN_JOBS = 150  # or a starved machine would drown in repeated requests
 _AUDITS_AT_ONCE = 8
 _PROGRESS_SECONDS = 30
 
-# Conversations, plans, templates, tasks and queued jobs. The first three cost the most, so a long
-# run has few of them, and a short one must still have enough.
-_FIRST_JOBS, _FIRST_MIX, _LATER_MIX = 60, (7, 5, 1, 3, 4), (6, 6, 1, 27, 60)
+# Conversations, plans, loops, trees, listeners, templates, tasks and queued jobs. All but the last
+# two cost much, so a long run has few of them, and a short one must still have enough.
+_FIRST_JOBS, _FIRST_MIX, _LATER_MIX = 60, (5, 3, 2, 3, 2, 1, 2, 3), (5, 4, 2, 2, 2, 1, 26, 58)
 
 _CONFIG = """
 default_agent = "chaos"
@@ -88,7 +90,7 @@ async def run(folder, *, seed, job_count, fault_count, only, sabotage, shape):
 
 
 def _users(world, count, worker):
-    kinds = Conversation, Plan, Template, Task, partial(Queued, worker=worker)
+    kinds = Conversation, Plan, Loop, Tree, Listener, Template, Task, partial(Queued, worker=worker)
     dice = random.Random(f"{world.seed}:jobs")
     drawn = [*kinds, *dice.choices(kinds, _FIRST_MIX, k=_FIRST_JOBS)][:count]
     drawn += dice.choices(kinds, _LATER_MIX, k=count - len(drawn))

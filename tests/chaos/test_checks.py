@@ -7,12 +7,14 @@ import pytest
 from tests.chaos import checks
 from tests.chaos.records import (
     Call,
+    Child,
     Delivery,
     Event,
     Execution,
     Fault,
     Generation,
     Job,
+    Money,
     Records,
     Run,
     Timetable,
@@ -47,26 +49,40 @@ class SoundRun(Records):
             Run(20.5, 1, "late", "completed"),
             Run(22, 1, "last", "failed"),
         ]
+        self.loop = ended("loop", "loop", items=1)
+        add_call(self.loop, Call("item", "effect", "completed", 1, step="each[0].do"))
+        child = Child("tree/0", "completed", [Call("said", "llm_generate", "completed", 1, "Hi")])
+        self.tree = ended("tree", "tree", budget="cap", children=[child], money=Money(0.02, 0.02))
+        self.listener = ended("listener", "listener", sent=["a", "b"], taken=["a", "b"])
+        mail = ended("mail", "queued")
         super().__init__(
-            jobs=[self.chat, self.template, ended("mail", "queued")],
+            jobs=[self.chat, self.template, mail, self.loop, self.tree, self.listener],
             generations=[
-                Generation("chat", 0, text, Decimal("0.02"), 5) for text in ("One", "Two")
+                *(Generation("chat", 0, text, Decimal("0.02"), 5) for text in ("One", "Two")),
+                Generation("tree/0", 0, "Hi", Decimal("0.02"), 5),
             ],
             executions=[
                 *[Execution("lookup", "chat", "0.lookup", "safe")] * 2,
                 Execution("guarded", "chat", "0.guarded", "unsafe"),
+                Execution("effect", "loop", "each[0].do", "item"),
                 Execution("effect", "timer", "run", "of first"),
                 Execution("effect", "timer", "run", "of late"),
             ],
             deliveries=[Delivery("mail", 1, False), Delivery("mail", 2, True)],
             faults=[Fault("kill a worker", "worker-a", 12, lifted_at=14, served_at=21)],
-            budgets={"team": Decimal("0.04")},
+            budgets={"team": Decimal("0.04"), "cap": Decimal("0.03")},
         )
 
 
 def ended(name, kind, **fields):
     created = {"acknowledged": ["created"], "effects": ["created"]}
     return Job(name, kind, ended_at=24, state="completed", **created, **fields)
+
+
+def add_call(job, call):
+    job.calls.append(call)
+    for events in (job.seen, job.log):
+        events.append(Event(len(events) + 1, None, call.id, call.status, call.attempt))
 
 
 def edit(items, index, **fields):
@@ -106,6 +122,9 @@ DOCTORED = {
         "model asked unbooked": lambda run: run.generations.append(
             Generation("chat", 0, "Three", Decimal(0), 6)
         ),
+        "child's model asked unbooked": lambda run: run.generations.append(
+            Generation("tree/0", 0, "Again", Decimal(0), 6)
+        ),
         "answered twice": answer_twice,
         "fetched after its ack": lambda run: run.deliveries.append(Delivery("mail", 3, False)),
         "one attempt twice": lambda run: run.deliveries.append(Delivery("mail", 1, False)),
@@ -128,6 +147,31 @@ DOCTORED = {
     },
     checks.no_budget_was_passed: {
         "overspent": lambda run: edit(run.generations, 0, cost=Decimal("0.020001")),
+        "overspent by a child": lambda run: edit(run.generations, 2, cost=Decimal("0.04")),
+    },
+    checks.each_item_and_child_ran_once: {
+        "twin children": lambda run: run.tree.children.append(run.tree.children[0]),
+        "twin calls": lambda run: add_call(
+            run.loop, Call("twin", "lookup", "completed", 1, step="each[0].do")
+        ),
+        "item left out": lambda run: setattr(run.loop, "items", 2),
+        "item given another's input": lambda run: edit(run.executions, 3, step="each[1].do"),
+    },
+    checks.trees_add_up_within_their_caps: {
+        "cost not counted": lambda run: setattr(run.tree, "money", Money(0, 0.02)),
+        "past the cap": lambda run: setattr(run.tree, "money", Money(0.04, 0.04)),
+    },
+    checks.nothing_outlived_its_job: {
+        "child left running": lambda run: edit(run.tree.children, 0, state="running"),
+        "child's call left running": lambda run: edit(
+            run.tree.children[0].calls, 0, status="running"
+        ),
+        "call left waiting": lambda run: add_call(run.loop, Call("nap", "sleep", "running", 0)),
+    },
+    checks.events_were_taken_once_and_in_order: {
+        "event lost": lambda run: run.listener.taken.pop(),
+        "event taken twice": lambda run: run.listener.taken.append("b"),
+        "events swapped": lambda run: run.listener.taken.reverse(),
     },
     checks.schedules_fired_once_per_due_time: {
         "fired twice": lambda run: run.template.runs.append(Run(22, 1, "twin", "failed")),
@@ -142,6 +186,7 @@ DOCTORED = {
     checks.nothing_failed_without_a_cause: {
         "a 500": lambda run: run.surprises.append("GET /tasks/a got 500"),
         "failed": lambda run: setattr(run.chat, "state", "failed"),
+        "child failed": lambda run: edit(run.tree.children, 0, state="failed"),
     },
 }
 

@@ -42,9 +42,8 @@ class Watcher(User):
         record.state = HELD if job["waiting_for"] == "budget" else job["state"]
         record.error = job["error"]
         self.found("created")
+        record.calls = calls_in(detail)
         for call in detail["calls"]:
-            fields = (call[it] for it in ("id", "tool", "status", "attempt", "partial", "error"))
-            record.calls.append(Call(*fields))
             if decision := call["decision"]:
                 self.found(f"{'approve' if decision['approved'] else 'reject'} {call['id']}")
         for message in detail["messages"]:
@@ -64,6 +63,11 @@ class Watcher(User):
         path = f"{self.path}/calls/{call_id}/{verb}"
         await self.client.send("POST", path, {}, if_repeated=[409])
         self.acknowledged(f"{verb} {call_id}")
+
+
+def calls_in(detail):
+    fields = "id", "tool", "status", "attempt", "partial", "error", "step_id"
+    return [Call(*(call[it] for it in fields)) for call in detail["calls"]]
 
 
 def _noting_in(events):
@@ -130,3 +134,25 @@ class Plan(Watcher):
             labels = {} if tool == "sleep" else {"job": self.name, "step": name}
             steps.append(step(name, tool, waits_for, seconds=self.random.uniform(0, 2), **labels))
         return steps
+
+
+class Loop(Plan):
+    """Each item has an unsafe step, which the tool knows by the item's name, and one more."""
+
+    kind = "loop"
+
+    def steps(self):
+        items = [f"each[{index}].do" for index in range(self.random.randint(2, 6))]
+        about = {"job": self.name, "step": {"$item": ""}, "seconds": self.random.uniform(0, 1)}
+        then = self.random.choice(
+            [step("then", "lookup", ["do"], **about), step("then", "sleep", ["do"], seconds=1)]
+        )
+        loop = {
+            "id": "each",
+            "for_each": items,
+            "concurrency": self.random.randint(1, 3),
+            "tolerate_failures": self.random.choice([0, 1, "all"]),
+            "calls": [step("do", "effect", **about), then],
+        }
+        self.record.items = len(items)
+        return [loop]
