@@ -22,7 +22,7 @@ from tests.manual.pages import block, blocks, text_of
 from tests.stand_ins.provider import Say, UseTool
 
 QUICKSTART, OWN_TOOL = "docs/quickstart.md", "docs/own-tool.md"
-PYTHON_CLIENT, TEAMS = "docs/python-client.md", "docs/teams.md"
+PYTHON_CLIENT, TEAMS, CHILDREN = "docs/python-client.md", "docs/teams.md", "docs/children.md"
 
 
 def with_sleeps_of(seconds, text):
@@ -90,6 +90,7 @@ def readers_server(tmp_path_factory, shared_provider, shared_stack):
     (clone / "ledger.py").write_text(block(OWN_TOOL, "python"))
     (clone / "ask.py").write_text(block(PYTHON_CLIENT, "python", "sys.argv"))
     config = text_of("examples/perdure.toml") + block(OWN_TOOL, "toml") + block(TEAMS, "toml")
+    config = f'default_agent = "sonnet"\n{config}{block(CHILDREN, "toml")}'
     environment = environment_for(shared_provider) | {"PERDURE_SIGNUP": "open"}
     with shared_stack.embedded_server(clone, config=config, environment=environment) as server:
         yield server
@@ -222,6 +223,24 @@ def test_an_event_and_a_callback_reach_their_jobs(reader):
 
     assert '"content": "card"' in output
     assert output.endswith('{"data":{"status":"finished","frames":"240"}}\n')
+
+
+def test_a_lead_delegates_and_its_total_includes_its_researchers(reader, server, provider):
+    def reply(request):
+        if request.tool_results or "delegate" not in request.tools:
+            return Say("Both are hot.")
+        asks = ({"agent": "researcher", "message": script.message(it)} for it in ("Tea", "Coffee"))
+        return Say(*(UseTool("delegate", ask) for ask in asks))
+
+    script = provider.script(then=reply)
+    *_, end, listed = objects_in(reader.run(block(CHILDREN, "sh"), script=script))
+
+    assert end["state"] == "completed"
+    assert [it["agent_id"] for it in listed["jobs"]] == ["researcher"] * 2
+    report = server.api.job("report").get()
+    costs = [call["cost"] for call in report.calls("llm_generate")]
+    costs += [it["total_cost"] for it in listed["jobs"]]
+    assert report.job["total_cost"] >= sum(costs) - 1e-9  # and its title, once that is written
 
 
 def test_the_example_plan_runs(server):
