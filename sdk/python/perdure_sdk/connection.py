@@ -1,17 +1,24 @@
-"""HTTP to a server, with every way of failing made a `PerdureError`."""
+"""HTTP to a server, with every way of failing made a `PerdureError`.
+
+httpx2 is imported by the first connection, which a module that only defines an app never makes.
+"""
+
+from __future__ import annotations
 
 import os
 import ssl
 import warnings
 from collections.abc import AsyncIterator, Iterator, Mapping
 from contextlib import asynccontextmanager, contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, urlsplit
 
-import httpx2
 from pydantic_core import to_json
 
 from perdure_sdk.errors import APIError, ConnectionFailed, IgnoredFieldsWarning, PerdureError
+
+if TYPE_CHECKING:
+    import httpx2
 
 DEFAULT_URL = "http://127.0.0.1:8700"
 
@@ -29,6 +36,8 @@ class Connection:
     """Sends each request once. `perdure_sdk.retries` repeats those that may be repeated."""
 
     def __init__(self, url: str | None = None, key: str | None = None) -> None:
+        import httpx2
+
         self.url = (url or os.environ.get("PERDURE_URL") or DEFAULT_URL).rstrip("/")
         key = (key or os.environ.get("PERDURE_API_KEY", "")).strip()
         address = urlsplit(self.url)
@@ -97,6 +106,8 @@ class Connection:
 
     @contextmanager
     def _reaching(self) -> Iterator[None]:
+        import httpx2
+
         try:
             yield
         except httpx2.RequestError as error:
@@ -122,6 +133,8 @@ class Connection:
 
 
 def _timeout(seconds: float) -> httpx2.Timeout:
+    import httpx2
+
     return httpx2.Timeout(seconds, connect=min(seconds, _CONNECT_SECONDS))
 
 
