@@ -118,7 +118,7 @@ def cancel(change: JobChange, call: Call, reason: str) -> None:
 async def cancel_open(change: JobChange, reason: str) -> int:
     """Says how many there were."""
     if not change.kind.is_external and not change.is_new:  # or all of them are loaded already
-        await change.load(IS_OPEN)
+        await change.load_open_calls()
     open_calls = change.open_calls()
     for call in open_calls:
         cancel(change, call, reason)

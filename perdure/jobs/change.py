@@ -47,6 +47,9 @@ _IN_PLAY = Prepared(
     ),
     detached(Call),
 )
+_OPEN = Prepared(
+    _OF_JOB.where(_has_status(*(it for it in CallStatus if not it.is_finished))), detached(Call)
+)
 _HELD_BY_WORKERS = Prepared(
     select(Call).where(
         col(Call.job_id) == any_(bindparam("job_ids", type_=ARRAY(Text))),
@@ -147,6 +150,9 @@ class JobChange:
         )
         if job.parked_calls:
             self.know(await parking.read_sample(self.session, job.id, self.now))
+
+    async def load_open_calls(self) -> None:
+        self.know(await _OPEN.run(self.session, job_id=self.job.id))
 
     async def resample_parked(self) -> None:
         """Loads other parked calls in place of those that have moved on."""
