@@ -4,20 +4,17 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ARRAY, ColumnElement, Text, any_, bindparam, literal_column, union_all
+from sqlalchemy import ColumnElement
 from sqlalchemy.ext.asyncio import AsyncSession
 from sqlmodel import col, select
 
 from perdure.accounts.callers import Caller
 from perdure.clock import TICK, now
-from perdure.database.columns import written_out
-from perdure.database.prepared import Prepared, detached
-from perdure.database.rows import as_parameters, columns_of, writing
 from perdure.documents import JsonObject
 from perdure.events.log import Event, take_ordinals
 from perdure.events.published import Published
-from perdure.events.tables import EventRow, EventType
-from perdure.jobs import parking
+from perdure.events.tables import EventType
+from perdure.jobs import parking, statements
 from perdure.jobs.errors import CallNotFound
 from perdure.jobs.records import CallRecord, make_call_id
 from perdure.jobs.registry import Registry
@@ -27,38 +24,8 @@ from perdure.jobs.tables import Call, Job, JobProgress
 from perdure.jobs.tree_terms import Ask
 from perdure.jobs.values import read_values, write_values
 from perdure.orchestration.contract import Signal
-from perdure.orchestration.outbox import Delivery, OutboxRow
+from perdure.orchestration.outbox import Delivery
 from perdure.schemas.checker import CheckedResult
-
-
-def _has_status(*statuses: CallStatus) -> ColumnElement[bool]:
-    return col(Call.status).in_([written_out(status) for status in statuses])
-
-
-_OF_JOB = select(Call).where(col(Call.job_id) == bindparam("job_id"))
-_UNBLOCKED = _OF_JOB.where(col(Call.blockers) == literal_column("0"), col(Call.parked_in).is_(None))
-_IN_PLAY = Prepared(
-    union_all(  # so that each part reads only its own range of an index
-        _UNBLOCKED.where(_has_status(CallStatus.PENDING, CallStatus.RUNNING, CallStatus.WAITING)),
-        _UNBLOCKED.where(_has_status(CallStatus.READY))
-        .order_by(col(Call.position))
-        .limit(bindparam("most_ready", 0)),
-        _OF_JOB.where(col(Call.id) == bindparam("also")),
-    ),
-    detached(Call),
-)
-_OPEN = Prepared(
-    _OF_JOB.where(_has_status(*(it for it in CallStatus if not it.is_finished))), detached(Call)
-)
-_HELD_BY_WORKERS = Prepared(
-    select(Call).where(
-        col(Call.job_id) == any_(bindparam("job_ids", type_=ARRAY(Text))),
-        _has_status(CallStatus.RUNNING),
-    ),
-    detached(Call),
-)
-_WRITE = Prepared(writing(upsert=[Job, Call], insert=[EventRow, OutboxRow]), dict[str, int])
-
 
 Nudged = tuple[str, str | None]
 """A job, and the call that has news. With None, any of its calls may have."""
@@ -144,7 +111,7 @@ class JobChange:
         """Not every open call, so that a step of a large plan costs little more than any other."""
         job, named = self.job, also or ""
         self.know(
-            await _IN_PLAY.run(
+            await statements.CALLS_IN_PLAY.run(
                 self.session, job_id=job.id, also=named, most_ready=2 * job.max_calls
             )
         )
@@ -152,7 +119,7 @@ class JobChange:
             self.know(await parking.read_sample(self.session, job.id, self.now))
 
     async def load_open_calls(self) -> None:
-        self.know(await _OPEN.run(self.session, job_id=self.job.id))
+        self.know(await statements.OPEN_CALLS.run(self.session, job_id=self.job.id))
 
     async def resample_parked(self) -> None:
         """Loads other parked calls in place of those that have moved on."""
@@ -173,7 +140,7 @@ class JobChange:
     async def flush(self, *, with_job: bool = False) -> None:
         """Store the edits so far, for a query that must see them."""
         if self._unstored or with_job:
-            await _write(self.session, [self.job], self._unstored.values())
+            await statements.write_rows(self.session, [self.job], self._unstored.values())
             self._unstored = {}
 
     async def values(self, names: Collection[str]) -> dict[str, Any]:
@@ -340,7 +307,7 @@ async def load_calls_in_play(session: AsyncSession, changes: Sequence[JobChange]
         elif change.job.state is JobState.RUNNING and change.job.last_position:
             running[change.job.id] = change
     if running:
-        for call in await _HELD_BY_WORKERS.run(session, job_ids=list(running)):
+        for call in await statements.CALLS_HELD_BY_WORKERS.run(session, job_ids=list(running)):
             running[call.job_id].know([call])
 
 
@@ -354,19 +321,7 @@ async def write_changes(
     ]
     calls = [call for change in changes for call in change.changed_calls]
     outbox = [delivery.as_row() for delivery in deliveries]
-    await _write(session, [change.job for change in changes], calls, events, outbox)
+    await statements.write_rows(session, [change.job for change in changes], calls, events, outbox)
     for change in changes:
         if change.unstored_values:
             await write_values(session, change.job.id, change.unstored_values)
-
-
-async def _write(
-    session: AsyncSession,
-    jobs: Iterable[Job],
-    calls: Iterable[Call],
-    events: Sequence[JsonObject] = (),
-    outbox: Sequence[JsonObject] = (),
-) -> None:
-    job_rows, call_rows = list(map(columns_of, jobs)), list(map(columns_of, calls))
-    rows = as_parameters(jobs=job_rows, calls=call_rows, events=events, outbox=outbox)
-    await _WRITE.run(session, **rows)

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from sqlmodel import col
 
 from perdure.errors import InvalidInput, InvalidState
-from perdure.jobs import calls, forks, questions
+from perdure.jobs import calls, fork_copies, questions
 from perdure.jobs.change import JobChange
 from perdure.jobs.kinds.base import Input
 from perdure.jobs.kinds.orchestrated import Orchestrated
@@ -89,9 +89,9 @@ class Pipeline(Orchestrated):
         change.reopen()
         job.runnable_at, job.losses, job.result = change.now, 0, None
 
-    async def fork(self, change: JobChange, fork: forks.Fork) -> None:
+    async def fork(self, change: JobChange, fork: fork_copies.Fork) -> None:
         _refuse_if_tool_call(fork.source)
-        forks.copy_pipeline(change, fork)
+        fork_copies.copy_pipeline(change, fork)
 
 
 def _number_news(change: JobChange) -> bool:

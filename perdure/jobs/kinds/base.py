@@ -16,7 +16,7 @@ from perdure.jobs.tables import Job
 from perdure.orchestration.contract import Signal
 
 if TYPE_CHECKING:
-    from perdure.jobs.forks import Fork
+    from perdure.jobs.fork_copies import Fork
     from perdure.jobs.store import JobStore
 
 

@@ -7,7 +7,7 @@ from sqlalchemy.ext.asyncio import AsyncSession
 from sqlmodel import col
 
 from perdure.agents import Agent, Agents
-from perdure.jobs import calls, conversations, forks, questions, results
+from perdure.jobs import calls, conversations, fork_copies, questions, results
 from perdure.jobs.change import JobChange
 from perdure.jobs.kinds.base import Input
 from perdure.jobs.kinds.orchestrated import Orchestrated, refuse_if_continued
@@ -51,8 +51,8 @@ class Conversation(Orchestrated):
         conversations.abandon_turn(change, "Rejected, with feedback.")
         calls.add_message(change, calls.message_content(feedback, []), InputMode.REPLACE)
 
-    async def fork(self, change: JobChange, fork: forks.Fork) -> None:
-        await forks.copy_conversation(change, fork)
+    async def fork(self, change: JobChange, fork: fork_copies.Fork) -> None:
+        await fork_copies.copy_conversation(change, fork)
 
     async def results(self, session: AsyncSession, completed: Sequence[Job]) -> dict[str, Any]:
         return await results.last_outputs(session, completed, col(Call.response).is_not(None))

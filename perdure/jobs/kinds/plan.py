@@ -7,7 +7,7 @@ from sqlalchemy.ext.asyncio import AsyncSession
 from sqlmodel import col
 
 from perdure.errors import InvalidInput
-from perdure.jobs import calls, forks, plan_retries, plans, questions, results
+from perdure.jobs import calls, fork_copies, plan_retries, plans, questions, results
 from perdure.jobs.change import JobChange
 from perdure.jobs.kinds.base import Input
 from perdure.jobs.kinds.orchestrated import Orchestrated
@@ -35,8 +35,8 @@ class Plan(Orchestrated):
     async def retry_call(self, change: JobChange, call: Call | None) -> None:
         await (plan_retries.retry_step(change, call) if call else plan_retries.retry_all(change))
 
-    async def fork(self, change: JobChange, fork: forks.Fork) -> None:
-        await forks.copy_plan(change, fork)
+    async def fork(self, change: JobChange, fork: fork_copies.Fork) -> None:
+        await fork_copies.copy_plan(change, fork)
 
     async def results(self, session: AsyncSession, completed: Sequence[Job]) -> dict[str, Any]:
         return await results.last_outputs(session, completed, col(Call.step_id) == Job.last_step)

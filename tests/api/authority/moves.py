@@ -139,7 +139,6 @@ _BODIES = {
 MCP_ARGUMENTS = {
     "start_conversation": lambda t: {"message": t.message, "sceneId": t.scene_id},
     "start_plan": lambda t: {"calls": t.new_job["calls"], "sceneId": t.scene_id},
-    "start_pipeline": lambda t: {"pipeline": "unannounced", "sceneId": t.scene_id},
     "run_template": lambda t: {"templateId": t.job_id},
     "run_tool": lambda t: {"action": "guarded", "params": t.guarded_input, "sceneId": t.scene_id},
     "send_input": lambda t: {"jobId": t.job_id, "content": t.message},

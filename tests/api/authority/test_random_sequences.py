@@ -238,4 +238,6 @@ def test_every_route_that_can_move_work_is_among_the_moves(api):
     }
 
     assert movers == {route for route, _ in MOVES}
-    assert set(MCP_ARGUMENTS) == {name for name, it in TOOLS.items() if not it.hints.read_only_hint}
+    writing = {name for name, it in TOOLS.items() if not it.hints.read_only_hint}
+    # It makes its job as `start_plan` does, and runs nothing without an app's worker.
+    assert set(MCP_ARGUMENTS) == writing - {"start_pipeline"}
