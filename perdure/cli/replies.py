@@ -49,7 +49,7 @@ class Call(BaseModel):
     output_tokens: int | None
     duration_ms: int | None
     due_at: int | None
-    updated_at: int
+    updated_at: int = 0
     started_at: int | None
     completed_at: int | None
 
@@ -65,6 +65,10 @@ class Call(BaseModel):
     def is_reply(self) -> bool:
         """A model's turn in a conversation, as opposed to a step of a plan."""
         return self.is_generation and self.step_id is None
+
+    @property
+    def needs_attention(self) -> bool:
+        return self.waiting_for in (WaitingFor.APPROVAL, WaitingFor.QUESTION, WaitingFor.CLIENT)
 
     @property
     def function(self) -> str | None:

@@ -61,8 +61,9 @@ def check_call(
     agent_id: str | None = None,
 ) -> CheckedStep:
     """As the only step of a plan, in whose input `$from` is a key like any other."""
-    spec = _Checker(toolbox, agents, agent_id, by_model).spec_for(tool, given, has_references=False)
-    return CheckedStep(tool, tool, given, spec, [])
+    checker = _Checker(toolbox, agents, agent_id, by_model)
+    spec = checker.spec_for(tool, given, has_references=False)
+    return CheckedStep(tool, checker.name_of(tool), given, spec, [])
 
 
 @dataclass
@@ -80,6 +81,11 @@ class _Checker:
             if step.for_each is None:
                 return self._check_step(step_id, step.work[0], when, None, in_loop=False)
         return self._check_loop(step_id, step, when)
+
+    def name_of(self, spelling: str) -> str:
+        """A tool may be spelt with its server's name, which its calls do not repeat."""
+        tool = self.toolbox.find(spelling)
+        return tool.name if tool else spelling
 
     def spec_for(self, name: str, given: JsonObject, *, has_references: bool) -> CallSpec:
         tool = self.toolbox.find(name)
@@ -143,7 +149,9 @@ class _Checker:
             time_limit=step.timeout_seconds,
             timeout_seconds=min(spec.timeout_seconds, step.timeout_seconds or spec.timeout_seconds),
         )
-        return CheckedStep(step_id, step.tool, shown, spec, _once(*step.waits_for, *sources))
+        return CheckedStep(
+            step_id, self.name_of(step.tool), shown, spec, _once(*step.waits_for, *sources)
+        )
 
     def _check_loop(self, loop_id: str, step: Step, when: JsonObject | None) -> CheckedStep:
         with _about(loop_id):

@@ -83,7 +83,9 @@ _CLAIM = Prepared(
         | (col(Job.app_tool) == any_(_texts("tools"))),
         col(Job.id) != all_(_texts("skipped")),
         (_IS_FREE & ((col(Job.losses) < SUSPECT_LOSSES) | ~_HAS_SUSPECT))
-        | (~_IS_FREE & _MAY_TAKE_OVER & (col(Job.id) != all_(_texts("holding")))),
+        | (~_IS_FREE & _MAY_TAKE_OVER),
+        # A frozen worker's request stays open, and must not get back the job that it has lost.
+        (col(Job.id) != all_(_texts("holding"))) | (_IS_FREE & (col(Job.losses) == 0)),
     )
     .order_by(col(Job.runnable_at))
     .limit(bindparam("count"))

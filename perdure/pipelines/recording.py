@@ -91,12 +91,13 @@ class Recorder:
     def _ask_server(self, report: said.ServerCall) -> None:
         if not self._is_new(report):
             return
-        change, spec = self._change, self._checked.specs[report.name]
-        usable = spec if isinstance(spec, CallSpec) else CallSpec()
-        call = self._define(report, report.tool, report.input or {}, usable)
-        if isinstance(spec, str):
-            calls.finish(change, call, ToolResult(error=spec))
-        elif spec.generation:
+        change, step, given = self._change, self._checked.steps[report.name], report.input or {}
+        if isinstance(step, str):
+            call = self._define(report, report.tool, given, CallSpec())
+            calls.finish(change, call, ToolResult(error=step))
+            return
+        call = self._define(report, step.tool, given, step.spec)
+        if step.spec.generation:
             call.model = generations.agent_of(change.job, call).model
 
     def _is_new(self, report: said.NewStep) -> bool:

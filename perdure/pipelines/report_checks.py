@@ -11,7 +11,7 @@ from perdure.jobs import results
 from perdure.jobs.drafts import Drafter
 from perdure.jobs.plan_checks import check_call
 from perdure.jobs.reading import read_jobs
-from perdure.jobs.specs import CallSpec
+from perdure.jobs.steps import CheckedStep
 from perdure.jobs.tables import Job
 from perdure.pipelines import reports as said
 from perdure.pipelines.reports import JobReports
@@ -24,7 +24,7 @@ from perdure.tools.toolbox import open_toolbox
 class Checked:
     """What was worked out before the job was locked."""
 
-    specs: dict[str, CallSpec | str] = field(default_factory=dict)
+    steps: dict[str, CheckedStep | str] = field(default_factory=dict)
     """By step, for the server's calls. Text says why one cannot run."""
     result: CheckedResult | None = None
 
@@ -66,12 +66,12 @@ async def _check(drafter: Drafter, job: Job, reports: Sequence[said.Report]) -> 
                 session, drafter.agents, job.org_id, job.scene_id, named
             )
 
-        def spec_for(call: said.ServerCall) -> CallSpec | str:
+        def check(call: said.ServerCall) -> CheckedStep | str:
             try:
                 given = call.input or {}
-                return check_call(call.tool, given, toolbox, agents, False, agent_id).spec
+                return check_call(call.tool, given, toolbox, agents, False, agent_id)
             except InvalidInput as error:
                 return str(error)
 
-        checked.specs = await asyncio.to_thread(lambda: {it.name: spec_for(it) for it in wanted})
+        checked.steps = await asyncio.to_thread(lambda: {it.name: check(it) for it in wanted})
     return checked

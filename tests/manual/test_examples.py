@@ -244,13 +244,17 @@ def test_a_lead_delegates_and_its_total_includes_its_researchers(reader, server,
 
 
 def test_the_example_plan_runs(server):
-    job = server.api.create(**json.loads(with_sleeps_of(0, block("docs/plans.md", "json"))))
+    job = server.api.create(
+        **json.loads(with_sleeps_of(0, block("docs/plans.md", "json", "Ask, wait, repeat")))
+    )
 
     assert job.send("Hello").settled().answers[-1] == "Hello"
 
 
 def test_the_example_plan_file_runs(reader, server):
-    (server.folder / "plan.yaml").write_text(with_sleeps_of(0, block("docs/cli.md", "yaml")))
+    (server.folder / "plan.yaml").write_text(
+        with_sleeps_of(0, block("docs/cli.md", "yaml", "Say what changed"))
+    )
 
     assert "Message: The only commit" in reader.run("perdure run plan.yaml")
 

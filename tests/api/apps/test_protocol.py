@@ -238,6 +238,19 @@ def test_a_takeover_repeats_only_what_is_safe_and_fences_the_first_worker(owner,
     assert worker.lease().report(start("unsafe"))["started"] == {"unsafe": keys["unsafe"]}
 
 
+def test_a_lost_job_does_not_go_back_to_the_request_of_the_worker_that_lost_it(
+    owner, worker, lapse, server
+):
+    job = owner.create(pipeline="month_end")
+    worker.lease()
+    lapse(job)
+    other, losses = Worker(owner, "two"), "SELECT losses FROM jobs WHERE id = %s"
+    eventually(lambda: other.leases(wait=0) == [] and server.sql(losses, job.id) == [(1,)])
+
+    assert worker.leases(wait=0, holding=[job.id]) == []
+    assert other.lease()["job_id"] == job.id
+
+
 def test_a_job_that_kills_its_workers_is_kept_apart_and_then_given_up(owner, worker, lapse):
     poison, innocent = owner.create(pipeline="month_end"), owner.create(pipeline="month_end")
     assert len(worker.leases()) == 2

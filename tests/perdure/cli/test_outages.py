@@ -30,7 +30,7 @@ def restart_on_another_port(server):
 def test_status_exits_0_when_every_layer_is_sound(own_server):
     done = eventually(lambda: (it := own_server.run("status")).returncode == 0 and it)
 
-    assert done.stdout.count("✓") == 8
+    assert done.stdout.count("✓") == 9
 
 
 async def test_a_wait_a_stream_and_the_mcp_bridge_ride_out_a_restart_on_another_port(own_server):

@@ -20,7 +20,8 @@ ASSET = "ast_" + "0" * 26
 
 
 def agent(agent_id, **config):
-    return Agent.of(agent_id, AgentConfig(**config)).model_dump()
+    """Without the fields that came later, which have defaults."""
+    return Agent.of(agent_id, AgentConfig(**config)).model_dump(exclude_defaults=True)
 
 
 # Each agent as it was stored, and as it must be afterwards.
