@@ -18,7 +18,7 @@ from tests.fuzzing.confinement import confined
 from tests.harness.client import step
 from tests.harness.waiting import PATIENCE_SECONDS
 
-_LONG_POLL = re.compile(r"/(fetch|fetch/batch|wait|execute)$")
+_LONG_POLL = re.compile(r"/(fetch|fetch/batch|wait|execute|leases|heartbeats)$")
 _LONG_POLL_SECONDS = 0.3
 
 
@@ -79,7 +79,7 @@ class Fuzzer:
             tool = "unguarded" if route.path.endswith("/result") else "guarded"
             plan = world.owner.plan(step("a", tool), step("b", "prompt_user", content="Which?"))
             world.jobs["plan"], world.names["call_id"] = plan.id, plan.get().call(tool)["id"]
-        elif route.job not in ("template", "completed"):
+        elif route.job not in ("template", "completed", "asked"):
             world.renew(route.job)
 
     def _cases(self, route, examples):
