@@ -27,7 +27,7 @@ from perdure.jobs.change import JobChange, load_calls_in_play, write_changes
 from perdure.jobs.errors import JobNotFound
 from perdure.jobs.lookup import JobRef, find_job, lock_unchanged, role_over
 from perdure.jobs.quarantine import Quarantine
-from perdure.jobs.registry import Registry
+from perdure.jobs.registry import BatchHook, Registry
 from perdure.jobs.tables import Call, Job
 from perdure.orchestration.contract import Signal
 from perdure.orchestration.outbox import Delivery, OutboxRow
@@ -144,11 +144,12 @@ class JobStore:
         by_alias: bool = False,
         pass_on: bool = True,
         wait: bool = True,
+        load: BatchHook = load_calls_in_play,
     ) -> dict[str, T | PerdureError]:
         """Changes many jobs, most of them in one transaction. Those that are missing are left out.
 
         `act` refuses by raising, which it must do before it alters anything. Without `wait`, jobs
-        that are locked are left out too.
+        that are locked are left out too. `load` must load at least the calls in play.
         """
         results: dict[str, T | PerdureError] = {}
 
@@ -158,7 +159,7 @@ class JobStore:
                     changes.session, ids, org_ids, wait=wait, by_alias=by_alias
                 )
                 adopted = [changes.adopt(job, signal) for job in jobs]
-                await load_calls_in_play(changes.session, adopted)
+                await load(changes.session, adopted)
                 for change in adopted:
                     name = change.job.public_id if by_alias else change.job.id
                     try:

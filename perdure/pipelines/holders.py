@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
+from functools import partial
 from typing import Annotated
 
 from pydantic import Field
@@ -32,7 +33,7 @@ from perdure.pipelines.reports import (
     JobReports,
     Standing,
 )
-from perdure.pipelines.steps import read_news
+from perdure.pipelines.steps import load_steps, read_news
 from perdure.pipelines.subjects import news_subject
 from perdure.pipelines.waiting import LONGEST_WAIT_SECONDS, LongPoll, pause
 
@@ -66,7 +67,10 @@ class Holders:
             await recorder.apply(its.reports)
             return change.job, recorder.started
 
-        outcomes = await store.change_each(list(by_job), apply, Signal.WAKE, org_ids=[org_id])
+        load = partial(load_steps, {its.job_id: its.step_names for its in sent})
+        outcomes = await store.change_each(
+            list(by_job), apply, Signal.WAKE, org_ids=[org_id], load=load
+        )
         standings = {job_id: Standing(job_id=job_id, lease="lost") for job_id in by_job}
         for job_id, outcome in outcomes.items():
             if isinstance(outcome, PerdureError):

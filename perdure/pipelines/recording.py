@@ -10,7 +10,6 @@ from perdure.jobs.change import JobChange
 from perdure.jobs.corrections import problem_in
 from perdure.jobs.specs import CallSpec, StepIdentity
 from perdure.jobs.states import CallStatus, JobState
-from perdure.jobs.steps import Steps
 from perdure.jobs.tables import Call, JobProgress
 from perdure.pipelines import reports as said
 from perdure.pipelines.report_checks import Checked
@@ -27,17 +26,18 @@ _MOST_EARLIER_ERRORS = 100
 
 
 class Recorder:
+    """The change must have loaded the steps that the reports name."""
+
     def __init__(self, change: JobChange, cursor: int, checked: Checked) -> None:
         self._change = change
         self._cursor = cursor
         self._checked = checked
-        self._steps: dict[str, Call] = {}
+        loaded = change.calls.values()
+        self._steps = {it.step_id: it for it in loaded if it.step_id and not it.superseded_by}
         self.started: dict[str, str] = {}
 
     async def apply(self, reports: Sequence[said.Report]) -> None:
         change = self._change
-        names = {name for report in reports if (name := getattr(report, "name", None))}
-        self._steps = await Steps(change).find(names)
         for report in reports:
             if change.job.last_position >= MAX_CALLS:
                 await self._end(JobState.FAILED, f"A job has {MAX_CALLS:,} steps at most.")

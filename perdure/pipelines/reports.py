@@ -93,6 +93,10 @@ class Holding(_Message):
 class JobReports(Holding):
     reports: list[Report] = []
 
+    @property
+    def step_names(self) -> set[str]:
+        return {report.name for report in self.reports if isinstance(report, _OfStep)}
+
 
 class Reports(_Message):
     jobs: Annotated[list[JobReports], Field(max_length=MAX_JOBS)]

@@ -1,14 +1,15 @@
 """A pipeline's steps: those that its worker runs itself, and all of them as a worker is told."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Self
 
 from pydantic import BaseModel
-from sqlalchemy import bindparam
+from sqlalchemy import ARRAY, Text, bindparam, text
 from sqlalchemy.ext.asyncio import AsyncSession
+from sqlalchemy.orm import class_mapper
 from sqlmodel import col, select
 
-from perdure.database.prepared import Prepared
+from perdure.database.prepared import Prepared, detached
 from perdure.documents import JsonObject
 from perdure.jobs.change import JobChange
 from perdure.jobs.executors.base import Executor
@@ -51,6 +52,23 @@ _NEWS = Prepared(
 )
 
 
+_RUNNING_OR_NAMED = Prepared(
+    text("""
+        SELECT * FROM calls
+        WHERE job_id = ANY(:job_ids) AND blockers = 0 AND parked_in IS NULL AND status = 'running'
+        UNION ALL
+        SELECT step.* FROM unnest(:of_jobs, :names) AS named (job_id, step_id), LATERAL (
+            SELECT * FROM calls
+            WHERE job_id = named.job_id AND step_id = named.step_id AND superseded_by IS NULL
+            LIMIT 1
+        ) AS step
+    """)
+    .bindparams(*(bindparam(it, type_=ARRAY(Text)) for it in ("job_ids", "of_jobs", "names")))
+    .columns(**{column.name: column.type for column in class_mapper(Call).columns}),
+    detached(Call),
+)
+
+
 class LocalStep(Executor):
     """The call runs for as long as the worker that holds its job says so."""
 
@@ -79,6 +97,26 @@ def is_local(call: Call) -> bool:
 def set_aside(change: JobChange, call: Call) -> None:
     """The step runs again when the function reaches it, as that code then has it."""
     renew(change, call).blockers = 1
+
+
+async def load_steps(
+    names: Mapping[str, Collection[str]], session: AsyncSession, changes: Sequence[JobChange]
+) -> None:
+    """Loads each job's calls in play, and its steps of these names.
+
+    One query serves the jobs that have never asked for a call of the server's.
+    """
+    by_id = {change.job.id: change for change in changes}
+    for change in changes:
+        if change.job.news_seq:
+            await change.load_calls_in_play()
+    named = [(job_id, name) for job_id in by_id for name in names[job_id]]
+    of_jobs, step_ids = ([pair[n] for pair in named] for n in (0, 1))
+    found = await _RUNNING_OR_NAMED.run(
+        session, job_ids=list(by_id), of_jobs=of_jobs, names=step_ids
+    )
+    for call in found:
+        by_id[call.job_id].know([call])
 
 
 async def read_steps(session: AsyncSession, job_id: str) -> list[RecordedStep]:
