@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import uvloop
-from temporalio.client import Client
 
 from benchmarks.chat import fresh_perdure
-from benchmarks.long_jobs import MOST_EVENTS, stored
+from benchmarks.long_jobs import MOST_EVENTS, history_lengths, stored
 from benchmarks.model import running_model
 from benchmarks.usage import cpu_seconds, itemized, megabytes_of
 from benchmarks.wire import Connection, Targets, connections, positive
@@ -63,14 +62,6 @@ async def run(server: Server, client: Connection, step: dict[str, Any], count: i
     each = itemized(cpu, 1000 / count, digits=1)
     print(f"  For each, CPU ms: {each}; kB in Postgres: {added / count / 1000:.1f}", flush=True)
     return Run(cpu.total(), added, max(memory), max(histories))
-
-
-async def history_lengths(server: Server, job_id: str) -> list[int]:
-    temporal = await Client.connect(server.info.temporal_address)
-    return [
-        (await temporal.get_workflow_handle(job_id, run_id=it.run_id).describe()).history_length
-        async for it in temporal.list_workflows(f"WorkflowId = '{job_id}'")
-    ]
 
 
 async def measure(server: Server, items: int, children: int) -> None:

@@ -40,16 +40,20 @@ async def run(server: Server, name: str, body: dict[str, Any], tool_calls: int) 
     done = "SELECT count(*) FROM calls WHERE job_id = %s AND tool = 'echo' AND status = 'completed'"
     assert (job["state"], server.sql(done, job_id)) == ("completed", [(tool_calls,)]), job
 
-    temporal = await Client.connect(server.info.temporal_address)
-    histories = [
-        (await temporal.get_workflow_handle(job_id, run_id=it.run_id).describe()).history_length
-        async for it in temporal.list_workflows(f"WorkflowId = '{job_id}'")
-    ]
+    histories = await history_lengths(server, job_id)
     each = ", ".join(f"{process} {1000 * it / tool_calls:.1f}" for process, it in cpu.most_common())
     kilobytes = (stored(server) - bytes_before) / tool_calls / 1000
     print(f"{name}: {seconds:.1f} s, {len(histories)} runs of at most {max(histories)} events")
     print(f"  For each tool call, CPU ms: {each}; kB in Postgres: {kilobytes:.1f}", flush=True)
     return Run(cpu.total(), max(histories))
+
+
+async def history_lengths(server: Server, job_id: str) -> list[int]:
+    temporal = await Client.connect(server.info.temporal_address)
+    return [
+        (await temporal.get_workflow_handle(job_id, run_id=it.run_id).describe()).history_length
+        async for it in temporal.list_workflows(f"WorkflowId = '{job_id}'")
+    ]
 
 
 def stored(server: Server) -> int:

@@ -95,9 +95,8 @@ async def list_children(database: Database, ref: JobRef, *, limit: int, offset: 
     async with database.statement() as session:
         job = await find_job(session, ref)
         children = select(Job).where(
-            col(Job.parent_job_id).in_(
-                {job.id, job.public_id}
-            ),  # one value keeps the index's order
+            # A set, since with only one value Postgres can keep to the index's order.
+            col(Job.parent_job_id).in_({job.id, job.public_id}),
             Job.org_id == job.org_id,
             Job.created_at >= job.created_at,  # a deleted job may have had the same alias
             *([visible_to(ref.caller)] if ref.caller else []),

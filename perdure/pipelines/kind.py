@@ -4,10 +4,9 @@ from collections.abc import Collection
 
 from sqlmodel import col
 
-from perdure.errors import InvalidInput, InvalidState
-from perdure.jobs import calls, fork_copies, questions
+from perdure.errors import InvalidState
+from perdure.jobs import calls, fork_copies
 from perdure.jobs.change import JobChange
-from perdure.jobs.kinds.base import Input
 from perdure.jobs.kinds.orchestrated import Orchestrated
 from perdure.jobs.states import CallStatus, JobState
 from perdure.jobs.steps import IS_CURRENT_STEP
@@ -64,14 +63,6 @@ class Pipeline(Orchestrated):
             await cancel_unless_awaited(change, str(job.calling_job_id), str(job.calling_call_id))
         else:
             await super().on_news(change, call_ids)
-
-    async def take_input(self, change: JobChange, given: Input) -> None:
-        """Input that answers no question retries the job."""
-        if given.agent_id:
-            raise InvalidInput("agent_id: Only a conversation has an agent to change.")
-        if not questions.answer(change, given):
-            await self.retry(change, None)
-            change.move(calls.add_message(change, given.content, given.mode), CallStatus.COMPLETED)
 
     async def retry_call(self, change: JobChange, call: Call | None) -> None:
         job = change.job

@@ -1,12 +1,12 @@
-"""What conversations and plans share: Perdure starts their calls, and those give their state."""
+"""What conversations, plans and pipelines share: their calls give their state."""
 
 from abc import abstractmethod
 
-from perdure.errors import InvalidState
-from perdure.jobs import calls, decisions, elicitations, links, progress
+from perdure.errors import InvalidInput, InvalidState
+from perdure.jobs import calls, decisions, elicitations, links, progress, questions
 from perdure.jobs.change import JobChange
 from perdure.jobs.errors import JobContinued
-from perdure.jobs.kinds.base import Kind
+from perdure.jobs.kinds.base import Input, Kind
 from perdure.jobs.states import CallStatus, JobState
 from perdure.jobs.tables import Call, Job
 
@@ -37,6 +37,14 @@ class Orchestrated(Kind):
                 call.leave_line()
                 change.keep(call)
         progress.derive_state(change, self.own_state(change.job))
+
+    async def take_input(self, change: JobChange, given: Input) -> None:
+        """Input that answers no question retries the job."""
+        if given.agent_id:
+            raise InvalidInput("agent_id: Only a conversation has an agent to change.")
+        if not questions.answer(change, given):
+            await self.retry(change, None)
+            change.move(calls.add_message(change, given.content, given.mode), CallStatus.COMPLETED)
 
     async def retry(self, change: JobChange, call_id: str | None) -> None:
         refuse_if_continued(change)

@@ -6,12 +6,9 @@ from typing import Any
 from sqlalchemy.ext.asyncio import AsyncSession
 from sqlmodel import col
 
-from perdure.errors import InvalidInput
-from perdure.jobs import calls, fork_copies, plan_retries, plans, questions, results
+from perdure.jobs import fork_copies, plan_retries, plans, results
 from perdure.jobs.change import JobChange
-from perdure.jobs.kinds.base import Input
 from perdure.jobs.kinds.orchestrated import Orchestrated
-from perdure.jobs.states import CallStatus
 from perdure.jobs.store import JobStore
 from perdure.jobs.tables import Call, Job
 from perdure.orchestration.contract import Signal
@@ -23,14 +20,6 @@ class Plan(Orchestrated):
 
     async def when_due(self, store: JobStore, job_id: str, signal: Signal | None) -> None:
         await results.check_last_step(store, job_id, signal)
-
-    async def take_input(self, change: JobChange, given: Input) -> None:
-        """Input that answers no question retries the plan."""
-        if given.agent_id:
-            raise InvalidInput("agent_id: Only a conversation has an agent to change.")
-        if not questions.answer(change, given):
-            await self.retry(change, None)
-            change.move(calls.add_message(change, given.content, given.mode), CallStatus.COMPLETED)
 
     async def retry_call(self, change: JobChange, call: Call | None) -> None:
         await (plan_retries.retry_step(change, call) if call else plan_retries.retry_all(change))
